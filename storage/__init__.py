@@ -1,0 +1,1 @@
+"""SEG-Y, LAS, SPS, tables, the Zarr store and its checkpoints."""

@@ -1,0 +1,1 @@
+"""The processing steps, the plan, and the executor that runs them chunk by chunk."""

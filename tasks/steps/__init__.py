@@ -1,0 +1,1 @@
+"""The built-in steps. Every module below this package is searched for them."""
