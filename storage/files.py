@@ -1,0 +1,114 @@
+"""Bytes from, and to, a local path or a URL (s3://, gs:// and whatever else fsspec serves)."""
+
+import os
+import re
+import stat
+import uuid
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, BinaryIO
+
+from .errors import InputError
+
+Location = str | os.PathLike[str]
+RangeReader = Callable[[int, int], bytes]
+
+
+def is_url(location: Location) -> bool:
+    return re.match(r"[A-Za-z][A-Za-z0-9+]+://", os.fspath(location)) is not None
+
+
+def filesystem(url: str) -> tuple[Any, str]:
+    """Return the fsspec file system of `url`, and the path within it."""
+    import fsspec
+
+    try:
+        return fsspec.core.url_to_fs(url)
+    except (ImportError, ValueError) as error:
+        raise InputError(f"{url}: {error}. For s3://, install ccpflow[s3].") from None
+
+
+def size_of(location: Location) -> int:
+    """Return the size in bytes of a file that must exist and be readable."""
+    name = os.fspath(location)
+    try:
+        if is_url(name):
+            system, path = filesystem(name)
+            info = system.info(path)
+            size, regular = int(info["size"]), info["type"] == "file"
+        else:
+            status = os.stat(name)
+            size, regular = status.st_size, stat.S_ISREG(status.st_mode)
+            if regular:
+                open(name, "rb").close()
+    except (FileNotFoundError, NotADirectoryError):
+        raise InputError(f"{name}: no such file. Check its name and folder.") from None
+    except PermissionError:
+        raise InputError(f"{name}: permission denied. Make the file readable.") from None
+    except InputError:
+        raise
+    except (OSError, ValueError) as error:
+        if is_url(name):  # the network may come back, so this is worth a retry
+            raise
+        raise InputError(f"{name}: cannot be read ({error}). Check its name.") from None
+    if not regular:
+        raise InputError(f"{name} is a folder or a device, not a file. Name the file itself.")
+    return size
+
+
+@contextmanager
+def open_ranges(location: Location) -> Iterator[RangeReader]:
+    """Yield `read(start, length)`, which costs one system call or one request."""
+    name = os.fspath(location)
+    if is_url(name):
+        system, path = filesystem(name)
+        yield lambda start, length: system.cat_file(path, start=start, end=start + length)
+        return
+    with open(name, "rb", buffering=0) as file:
+
+        def read(start: int, length: int) -> bytes:
+            file.seek(start)
+            return file.read(length)
+
+        yield read
+
+
+def read_whole(location: Location, limit: int) -> bytes:
+    """Return the bytes of a file of at most `limit` bytes."""
+    size = size_of(location)
+    if size == 0:
+        raise InputError(f"{location} is empty. Copy or export it again.")
+    if size > limit:
+        raise InputError(
+            f"{location} has {size / 2**20:,.0f} MiB, and the limit for its kind is {limit // 2**20} MiB. "
+            "Check that it is the right file."
+        )
+    with open_ranges(location) as read:
+        return read(0, size)
+
+
+@contextmanager
+def replacing(location: Location) -> Iterator[BinaryIO]:
+    """Yield a file to write, which appears at `location` whole or not at all."""
+    name = os.fspath(location)
+    if is_url(name):
+        system, path = filesystem(name)
+        upload = system.open(path, "wb", autocommit=False)
+        try:
+            with upload:
+                yield upload
+        except BaseException:
+            upload.discard()
+            raise
+        upload.commit()
+        return
+    target = Path(name)
+    target.parent.mkdir(parents=True, exist_ok=True)
+    partial = target.with_name(f".{target.name[:100]}.{uuid.uuid4().hex[:8]}.partial")
+    try:
+        with partial.open("wb") as file:
+            yield file
+        partial.replace(target)
+    finally:
+        partial.unlink(missing_ok=True)

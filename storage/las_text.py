@@ -1,0 +1,174 @@
+"""The syntax of LAS 1.2, 2.0 and 3.0 (Canadian Well Logging Society): header items and the log's columns.
+
+lasio splits the header lines. The values are read here, because lasio does not find a LAS 3.0 log among other data
+sections, and shifts the columns of a file in which a row is short.
+"""
+
+import contextlib
+import csv
+import re
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from . import limits
+from .errors import InputError
+from .files import Location
+from .text import decimal_mark, parse_number, printable, read_text
+
+Line = tuple[int, str]
+
+_VALUE_FIRST = ("STRT", "STOP", "STEP", "NULL")  # LAS 1.2 puts the other values of ~W after the colon
+
+
+class Item(NamedTuple):
+    """A header line: `MNEM.UNIT value : description`."""
+
+    mnemonic: str
+    unit: str
+    value: str
+    description: str
+
+    @property
+    def number(self) -> float | None:
+        first = next(iter(self.value.split()), "")
+        return parse_number(first, decimal_mark([first]) or ".")
+
+
+@dataclass
+class LasFile:
+    location: str
+    version: str
+    items: dict[str, Item]  # of the version, well and parameter sections
+    curves: list[Item]
+    rows: list[list[str]]
+    lines: list[int]  # where each row starts
+    warnings: list[str]
+
+    def values(self, curve: int) -> np.ndarray:
+        """Return a column as numbers, with NaN for the declared null and for anything that is not a number."""
+        cells = [row[curve] for row in self.rows]
+        try:
+            values = np.array(cells, np.float64)
+        except ValueError:
+            mark = decimal_mark(cell for cell in cells if "," in cell) or ("." if "." in "".join(cells) else ",")
+            values = np.array([_number(cell, mark) for cell in cells], np.float64)
+        null = self.items["NULL"].number if "NULL" in self.items else None
+        absent = ~np.isfinite(values) | (values == null if null is not None and (curve or null) else False)
+        return np.where(absent, np.nan, values)
+
+
+def _number(cell: str, mark: str) -> float | None:
+    """One file may mix decimal marks, but digits are grouped only in a column whose mark is known."""
+    with contextlib.suppress(ValueError):
+        return float(cell.replace(",", ".") if mark == "," else cell)
+    return parse_number(cell.upper().replace("D", "E"), mark)
+
+
+def parse_las(location: Location) -> LasFile:
+    """Read the header and split the log into cells."""
+    sections = _sections(read_text(location, limits.LAS_BYTES))
+    if not sections:
+        raise InputError(f"{location} is not a LAS file: no line starts a section with ~. Export the log as LAS.")
+    items = {item.mnemonic.upper(): item for item in _items(sections.get("V", []))}
+    version = items["VERS"].value if "VERS" in items else "2.0"
+    for item in _items(sections.get("W", [])):
+        if version.startswith("1") and item.mnemonic.upper() not in _VALUE_FIRST and item.number is None:
+            item = item._replace(value=item.description, description=item.value)
+        items.setdefault(item.mnemonic.upper(), item)
+    for item in _items(sections.get("P", [])):
+        if item.mnemonic.upper() not in items or not items[item.mnemonic.upper()].value:
+            items[item.mnemonic.upper()] = item
+    curves = _items(sections.get("C", []))
+    if not curves or not sections.get("A"):
+        what = "rows in a ~ASCII section" if curves else "curves in a ~Curve section"
+        raise InputError(f"{location} has no {what}. Copy or export the log again.")
+    las = LasFile(str(location), version, items, curves, [], [], [])
+    _fill(las, sections["A"])
+    return las
+
+
+def _sections(text: str) -> dict[str, list[Line]]:
+    """Return the lines of the log's sections by their LAS 2.0 letter. Core, tops and such sections are left out."""
+    sections: dict[str, list[Line]] = {}
+    current: list[Line] = []
+    for number, line in enumerate(map(str.strip, text.split("\n")), 1):
+        if line.startswith("~"):
+            title = re.split(r"[\s|\[]", line[1:].strip().upper())[0]
+            letter = {"LOG_DEFINITION": "C", "LOG_DATA": "A", "LOG_PARAMETER": "P"}.get(title, title[:1])
+            if re.fullmatch(r"(?!LOG_|CURVE_|ASCII_|WELL_).*_(DATA|DEFINITION|PARAMETERS?)", title):
+                letter = "O"
+            current = []
+            if letter not in sections:  # of several runs, the first is read
+                sections[letter] = current
+        elif line and not line.startswith("#"):
+            current.append((number, line))
+    return sections
+
+
+def _items(lines: list[Line]) -> list[Item]:
+    from lasio.reader import read_header_line
+
+    items = []
+    for _, line in lines:
+        line = " ".join(line[:500].split())
+        if ":" not in line:
+            line += " :"
+        with contextlib.suppress(AttributeError):  # lasio's way of saying that the line is not an item
+            parts = read_header_line(line)
+            items.append(Item(parts["name"], parts["unit"].strip("[]()"), parts["value"], parts["descr"]))
+    return items
+
+
+def _split(las: LasFile, lines: list[Line]) -> list[list[str]]:
+    texts, count = [text for _, text in lines], len(las.curves)
+    declared = las.items["DLM"].value.upper() if "DLM" in las.items else ""
+    first = texts[min(1, len(texts) - 1)]
+    delimiter = {"COMMA": ",", "TAB": "\t"}.get(declared, " ")
+    if delimiter not in first or len(first.split()) != count:
+        delimiter = next(
+            (d for d in ";\t," if first.count(d) == count - 1 > 0), delimiter if delimiter in first else " "
+        )
+    if delimiter == " " and '"' not in first:
+        rows = [text.split() for text in texts]
+        # In fixed-width columns a minus sign may touch the number before it.
+        return [
+            row if len(row) == count else re.findall(r'"[^"]*"|\S+', re.sub(r"(?<=\d)-(?=[\d.])", " -", text))
+            for row, text in zip(rows, texts, strict=True)
+        ]
+    try:
+        rows = [next(csv.reader([text], delimiter=delimiter, skipinitialspace=True)) for text in texts]
+    except csv.Error as error:
+        raise InputError(f"{las.location}: {error}. Export the log again.") from None
+    if delimiter == "\t":  # empty cells at the end of a line were stripped with its blanks
+        rows = [row + [""] * (count - len(row)) for row in rows]
+    return [row[:count] if not any(row[count:]) else row for row in rows]
+
+
+def _fill(las: LasFile, lines: list[Line]) -> None:
+    if len(lines) > 1 and lines[0][1].upper().startswith(las.curves[0].mnemonic.upper() or "DEPT"):
+        lines = lines[1:]  # the curves' names again
+    rows, count = _split(las, lines), len(las.curves)
+    if all(len(row) == count for row in rows):
+        las.rows, las.lines = rows, [number for number, _ in lines]
+        return
+    wrapped = ("WRAP" in las.items and las.items["WRAP"].value.upper().startswith("Y")) or len(rows[0]) == 1
+    pending: list[str] = []
+    start = 0
+    for (number, text), cells in zip(lines, rows, strict=True):
+        start = start if pending else number
+        pending += cells
+        if len(pending) == count:
+            las.rows.append(pending)
+            las.lines.append(start)
+            pending = []
+        elif len(pending) > count or not (wrapped or (number == lines[-1][0] and las.rows)):
+            raise InputError(
+                f"{las.location}, line {start}: {len(pending)} values for {count} curves (`{printable(text, 40)}`). "
+                "Make the row match the ~Curve section, with the null value where a curve has none."
+            )
+    if not las.rows:
+        raise InputError(f"{las.location}, line {start}: the file ends within its first row. Copy it again.")
+    if pending:
+        las.warnings.append(f"the file is cut off in the row at line {start}, which is left out")

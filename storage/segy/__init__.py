@@ -1,0 +1,8 @@
+"""SEG-Y (rev 0 to 2.1) and SU, in by trace range and out."""
+
+from .opening import open_traces
+from .reader import TraceFile
+from .words import TRACE_WORDS, Word
+from .writer import write_traces
+
+__all__ = ["TRACE_WORDS", "TraceFile", "Word", "open_traces", "write_traces"]

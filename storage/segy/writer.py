@@ -1,0 +1,165 @@
+"""Write SEG-Y (rev 1, big-endian IEEE) or SU, block by block. No header word overflows unnoticed."""
+
+import re
+import textwrap
+import unicodedata
+from collections.abc import Iterable, Mapping, Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..coordinates import Frame
+from ..errors import InputError
+from ..files import Location, replacing
+from .words import BINARY_WORDS, FILE_HEADER_BYTES, TEXT_BYTES, TRACE_HEADER_BYTES, TRACE_WORDS, Word
+
+_LENGTHS = ("offset", *(name for name, word in TRACE_WORDS.items() if word.scalar == "elevation_scalar"))
+_VELOCITIES = ("weathering_velocity", "replacement_velocity")
+_TIMES = tuple(name for name, word in TRACE_WORDS.items() if word.scalar == "time_scalar")
+_LAST_SU_BYTE = 180  # SU has words of its own beyond it
+_LARGEST_SHORT = 2**15 - 1
+_TEXT_LINES = 38
+
+
+def write_traces(
+    location: Location,
+    blocks: Iterable[np.ndarray],
+    headers: Mapping[str, ArrayLike],
+    interval: float,
+    *,
+    text: Sequence[str] = (),
+    frame: Frame | None = None,
+    stacked: bool = False,
+    su: bool = False,
+) -> None:
+    """Write the rows of `blocks`, one after another. The file appears whole or not at all.
+
+    `headers` maps names in TRACE_WORDS to one value, or one for each trace, in metres and seconds. They are written
+    in the units of `frame`, with scalars that suit them. A trace length or an interval that rev 1 cannot hold makes
+    the file rev 2. SU is written little-endian, as today's machines read it.
+    """
+    frame = frame or Frame()
+    words = _to_words(location, _in_file_units(headers, frame), frame, su=su)
+    order, written, samples = "<" if su else ">", 0, None
+    with replacing(location) as file:
+        for block in blocks:
+            if samples is None:
+                samples = block.shape[1]
+                words |= _trace_length(location, samples, interval, su=su)
+                if not su:
+                    file.write(_file_header(text, samples, interval, frame, words, stacked=stacked))
+            rows = np.arange(written, written + len(block))
+            own = {name: values[rows] if values.ndim else values for name, values in words.items()}
+            records = np.zeros(len(block), [("header", "u1", TRACE_HEADER_BYTES), ("data", order + "f4", (samples,))])
+            for name, values in ({"trace_in_line": rows + 1, "trace_in_file": rows + 1} | own).items():
+                _put(records["header"], TRACE_WORDS[name], values, order)
+            records["data"] = block
+            file.write(records.view(np.uint8).data)
+            written += len(block)
+        if written == 0 or any(values.ndim and values.size != written for values in words.values()):
+            raise ValueError(f"{location}: the headers do not match the {written} traces")
+
+
+def text_header(lines: Sequence[str], revision: int = 1) -> bytes:
+    """Return 40 EBCDIC cards. Characters on which EBCDIC's variants disagree are replaced."""
+    plain = (unicodedata.normalize("NFKD", line).translate(str.maketrans("[]|!", "()/.")) for line in lines)
+    plain = (re.sub(r"[^ -\]_-~]", "?", re.sub(r"[\u0300-\u036f]", "", re.sub(r"\s", " ", line))) for line in plain)
+    cards = [card for line in plain for card in textwrap.wrap(line, 76, subsequent_indent="  ") or [""]]
+    if len(cards) > _TEXT_LINES:
+        cards = [*cards[: _TEXT_LINES - 1], "(CONTINUED IN resolved.yaml)"]
+    cards += [""] * (_TEXT_LINES - len(cards)) + ["SEG Y REV1" if revision == 1 else "SEG-Y_REV2.0"]
+    cards.append("END TEXTUAL HEADER")
+    return "".join(f"C{number:2d} {card:76s}" for number, card in enumerate(cards, 1)).encode("cp037")
+
+
+def _in_file_units(headers: Mapping[str, ArrayLike], frame: Frame) -> dict[str, np.ndarray]:
+    values = {name: np.asarray(column, np.float64) for name, column in {"trace_id": 1, **headers}.items()}
+    for name in values:
+        if name in _LENGTHS or name in _VELOCITIES:
+            values[name] = values[name] / frame.metres
+        elif name in _TIMES:
+            values[name] = values[name] * 1000
+    # Degrees in a 32-bit word would be good to only 11 m, so all geographic positions go out in seconds of arc.
+    factor = 3600 / frame.per_degree if frame.origin else 1.0
+    for point in ("source", "receiver", "cdp"):
+        if f"{point}_x" in values:
+            x, y = frame.from_metres(*np.broadcast_arrays(values[f"{point}_x"], values.get(f"{point}_y", 0.0)))
+            values[f"{point}_x"], values[f"{point}_y"] = x * factor, y * factor
+    return values | {"coordinate_units": np.asarray(2 if frame.origin else 1)}
+
+
+def _to_words(location: Location, values: dict[str, np.ndarray], frame: Frame, *, su: bool) -> dict[str, np.ndarray]:
+    if su:
+        values = {name: column for name, column in values.items() if TRACE_WORDS[name].byte <= _LAST_SU_BYTE}
+    factors = {
+        "coordinate_scalar": _finest(values, "coordinate_scalar", 1000 if frame.origin else 100),
+        "elevation_scalar": _finest(values, "elevation_scalar", 100),
+    }
+    delay = values.get("delay", np.zeros(1))
+    exact = (f for f in (1, 10, 100) if np.allclose(delay * f, np.rint(delay * f), rtol=0, atol=1e-3))
+    if not su and (factor := next(exact, 100)) > 1:
+        factors["time_scalar"] = factor
+    words = {name: np.asarray(-int(f) if f > 1 else round(1 / f)) for name, f in factors.items()}
+    for name, column in values.items():
+        word = TRACE_WORDS[name]
+        whole, bounds = np.rint(column * factors.get(word.scalar or "", 1)), np.iinfo(word.type)
+        if (bad := ~((whole >= bounds.min) & (whole <= bounds.max))).any():
+            raise InputError(
+                f"{location}: {name} = {column.flat[bad.argmax()]:g} (trace {bad.argmax() + 1}) does not fit bytes "
+                f"{word.byte}-{word.byte + word.size - 1} of a trace header. Correct it in the input."
+            )
+        words[name] = whole.astype(word.type)
+    return words
+
+
+def _finest(values: Mapping[str, np.ndarray], scalar: str, factor: float) -> float:
+    """Return the largest power of ten, up to `factor`, by which the words under `scalar` can be multiplied."""
+    largest = max((np.abs(v).max() for name, v in values.items() if TRACE_WORDS[name].scalar == scalar), default=0)
+    while largest * factor >= 2**31 - 1 and factor > 1e-3:
+        factor /= 10
+    return factor
+
+
+def _whole_microseconds(interval: float) -> int:
+    """Return the interval for a 16-bit word, or 0 if it does not fit one."""
+    whole = round(interval * 1e6)
+    return whole if abs(whole - interval * 1e6) < 1e-6 * whole and whole < 2**16 else 0
+
+
+def _trace_length(location: Location, samples: int, interval: float, *, su: bool) -> dict[str, np.ndarray]:
+    words = {"samples": samples if samples < 2**16 else 0, "interval": _whole_microseconds(interval)}
+    if su and not all(words.values()):
+        raise InputError(
+            f"{location}: SU cannot hold {samples:,} samples at {interval * 1e6:g} µs, since both must be whole "
+            "numbers under 65,536. Export SEG-Y."
+        )
+    return {name: np.asarray(value) for name, value in words.items()}
+
+
+def _file_header(
+    text: Sequence[str], samples: int, interval: float, frame: Frame, words: Mapping[str, np.ndarray], *, stacked: bool
+) -> bytes:
+    revision = 1 if all(0 < words[name] <= _LARGEST_SHORT for name in ("samples", "interval")) else 2
+    ensemble = 1 if stacked else np.unique(words.get("record", 0), return_counts=True)[1].max()
+    binary = {
+        "traces_per_ensemble": ensemble if ensemble <= _LARGEST_SHORT else 0,
+        "interval": words["interval"],
+        "samples": words["samples"],
+        "format": 5,
+        "fold": int(stacked),
+        "sorting": 4 if stacked else 1 if "record" in words else 0,
+        "measurement_system": 2 if frame.unit == "ft" else 1,
+        "major_revision": revision,
+        "fixed_length": 1,
+    }
+    if revision == 2:
+        binary |= {"extended_samples": samples, "extended_interval": interval * 1e6, "byte_order": 0x01020304}
+    header = np.zeros((1, FILE_HEADER_BYTES), np.uint8)
+    header[0, :TEXT_BYTES] = np.frombuffer(text_header(text, revision), np.uint8)
+    for name, value in binary.items():
+        _put(header, BINARY_WORDS[name], value, ">")
+    return header.tobytes()
+
+
+def _put(headers: np.ndarray, word: Word, values: ArrayLike, order: str) -> None:
+    headers[:, word.byte - 1 : word.byte - 1 + word.size].view(order + word.type)[:, 0] = values

@@ -1,0 +1,252 @@
+"""Tables of numbers in text files, as people and spreadsheets save them, and CSV files that are safe to open."""
+
+import csv
+import io
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import limits
+from .errors import InputError
+from .files import Location, replacing
+from .text import decimal_mark, parse_number, printable, read_text
+from .units import UNITS, spelling
+
+Kind = Literal["number", "text", "length", "time", "velocity", "angle"]
+Row = tuple[int, list[str]]  # a line's number and its cells
+
+_DELIMITERS = ("\t", ";", ",", "|", " ")
+_TITLE_LINES = 200
+_EXAMPLES = {"length": "_m", "time": "_s", "velocity": "_m_s", "angle": "_deg"}
+_BLANKS = {"", "nan", "na", "n/a", "#n/a", "null", "none", "-", "-999.25", "-999,25"}
+
+
+class Column:
+    """A column that a table may have. `aliases` are its other names; letter case and punctuation never matter.
+
+    A name may be followed by a unit (`twt_ms`, `TWT (ms)`), or have one under it, and values come back in SI or
+    degrees. A time must state its unit. Other quantities are taken as SI, with a warning if they are lengths or
+    velocities. Empty cells are refused, unless `blanks` lets them be NaN.
+    """
+
+    def __init__(self, kind: Kind = "number", *aliases: str, required: bool = True, blanks: bool = False) -> None:
+        self.kind, self.aliases, self.required, self.blanks = kind, aliases, required, blanks
+
+
+@dataclass
+class Rows:
+    """The columns that were found, and the line in the file of each row."""
+
+    location: str
+    columns: dict[str, np.ndarray]
+    lines: np.ndarray
+    warnings: list[str] = field(default_factory=list)
+
+    def __getitem__(self, name: str) -> np.ndarray:
+        return self.columns[name]
+
+    def __contains__(self, name: str) -> bool:
+        return name in self.columns
+
+    def __len__(self) -> int:
+        return self.lines.size
+
+    def require(self, holds: np.ndarray, problem: str) -> None:
+        """Refuse the table at the first row where `holds` is false. `problem` should end with the cure."""
+        if not np.all(holds):
+            raise InputError(f"{self.location}, line {self.lines[np.argmin(holds)]}: {problem}")
+
+
+class NoHeaderError(InputError):
+    """No line of a table names the columns that are needed."""
+
+
+def read_table(location: Location, columns: Mapping[str, Column], header: Sequence[str] | None = None) -> Rows:
+    """Read `columns` from a table with any usual encoding, delimiter and decimal mark. Other columns are ignored.
+
+    Title lines, empty rows and comments (#) are skipped. `header` names the columns of a file that does not.
+    """
+    lines = read_text(location, limits.TABLE_BYTES).split("\n")
+    if all(line.lstrip().startswith("#") for line in lines if line.strip()):
+        lines = [line.lstrip().lstrip("#") for line in lines]
+    try:
+        names, rows = _headerless(lines, header) if header else _split(location, lines, columns)
+    except csv.Error as error:
+        raise InputError(f"{location}: {error}. Check that it is a table, and that its quotes are closed.") from None
+    if not rows:
+        raise InputError(f"{location} has no rows of values. Add them under the column names.")
+    names, rows = _unfold(*_with_units(names, rows))
+    for number, cells in rows:
+        if any(cells[len(names) :]):
+            raise InputError(
+                f"{location}, line {number} has {len(cells)} values for {len(names)} columns. If commas serve as "
+                "decimal marks, separate the values with semicolons; put quotes round text that holds the separator."
+            )
+    found = _match(names, columns, location)
+    cells = {name: [row[at] if at < len(row) else "" for _, row in rows] for name, (at, _) in found.items()}
+    numeric = [name for name in found if columns[name].kind != "text"]
+    table = Rows(str(location), {}, np.array([number for number, _ in rows]))
+    mark = decimal_mark(cell for name in numeric for cell in cells[name])
+    for name, (at, unit) in found.items():
+        if name in numeric:
+            values = _numbers(table, names[at], cells[name], mark, columns[name].blanks)
+            table.columns[name] = values * _factor(table, names[at], columns[name].kind, unit)
+        else:
+            table.columns[name] = np.array([re.sub(r"^'(?=[=+\-@])", "", cell[:200]) for cell in cells[name]])
+    return table
+
+
+def write_csv(location: Location, columns: Mapping[str, ArrayLike], decimals: int = 6) -> None:
+    """Write columns as UTF-8 CSV, whole or not at all. NaN is an empty cell, and text is never a formula."""
+    cells = [_cells(np.asarray(column), decimals) for column in columns.values()]
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(map(_inert, columns))
+    writer.writerows(zip(*cells, strict=True))
+    with replacing(location) as file:
+        file.write(text.getvalue().encode("utf-8", "replace"))
+
+
+def _cells(column: np.ndarray, decimals: int) -> list[str]:
+    if column.dtype.kind == "f":
+        rounded = column.astype(np.float64).round(decimals) + 0.0
+        return [f"{value:.15g}" if value == value else "" for value in rounded.tolist()]
+    if column.dtype.kind in "iub":
+        return [str(int(value)) for value in column.tolist()]
+    return [_inert(v) if isinstance(v, str) else "" if v is None else str(v) for v in column.tolist()]
+
+
+def _inert(text: str) -> str:
+    text = re.sub(r"[\x00-\x1f]", " ", text)
+    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
+
+
+def _rows(lines: Sequence[str], delimiter: str, start: int = 0) -> Iterator[Row]:
+    if delimiter == " ":  # a bracketed unit stays with its name
+        for number, line in enumerate(lines, start + 1):
+            cells = re.findall(r'"[^"]*"|\S+(?:\s[(\[][^\s)\]]{1,12}[)\]])?', line)
+            yield number, [cell.strip('"') for cell in cells]
+        return
+    reader = csv.reader((line + "\n" for line in lines), delimiter=delimiter, skipinitialspace=True)
+    for cells in reader:
+        yield start + reader.line_num, [cell.strip() for cell in cells]
+
+
+def _filled(rows: Iterator[Row]) -> list[Row]:
+    return [(number, cells) for number, cells in rows if any(cells) and not re.match("#(?![A-Z/0]+[!?A]$)", cells[0])]
+
+
+def _split(location: Location, lines: list[str], columns: Mapping[str, Column]) -> tuple[list[str], list[Row]]:
+    """Find the line that names the most of `columns`, and the delimiter with which it does."""
+    best: tuple[tuple[int, int], int, str, list[str]] = ((0, 0), 0, ",", [])
+    for number, line in enumerate(lines[:_TITLE_LINES], 1):
+        for delimiter in _DELIMITERS:
+            _, names = next(_rows([line[:10_000].lstrip(" ").lstrip("#")], delimiter))
+            found = _match(names, columns)
+            score = (sum(columns[name].required for name in found), len(found))
+            # Of equal lines the last before the numbers wins, as a title may mention the columns.
+            if found and (
+                score > best[0] or (score == best[0] and _only_titles(lines[best[1] : number - 1], best[1], number))
+            ):
+                best = (score, number, delimiter, names)
+    _, number, delimiter, names = best
+    missing = [name for name, column in columns.items() if column.required and name not in _match(names, columns)]
+    if missing or not names:
+        wanted = ",".join(name + _EXAMPLES.get(column.kind, "") for name, column in columns.items() if column.required)
+        if not names:
+            raise NoHeaderError(f"{location}: no line names the columns. Start the table with a line like `{wanted}`.")
+        raise InputError(
+            f"{location}, line {number}: no column `{missing[0]}` among `{printable(', '.join(names), 120)}`. "
+            f"Name the columns like `{wanted}`."
+        )
+    return names, [row for row in _filled(_rows(lines[number:], delimiter, number)) if row[1] != names]
+
+
+def _only_titles(between: Sequence[str], earlier: int, later: int) -> bool:
+    return later > earlier and not any(re.search(r"(^|[\s,;|\"])[+-]?[\d.]+\"?[\s,;|]+\"?[+-]?\d", s) for s in between)
+
+
+def _headerless(lines: list[str], header: Sequence[str]) -> tuple[list[str], list[Row]]:
+    first = next(
+        (i for i, line in enumerate(lines) if re.fullmatch(r"[\s\d\"eE+\-.,;|]*", line) and re.search(r"\d", line)),
+        None,
+    )
+    if first is None:
+        return list(header), []
+    sample = lines[first].strip()
+    delimiter = next((d for d in "\t;|" if d in sample), " " if re.search(r"\d\s+[-+\d]", sample) else ",")
+    return list(header), _filled(_rows(lines[first:], delimiter, first))
+
+
+def _with_units(names: list[str], rows: list[Row]) -> tuple[list[str], list[Row]]:
+    """Join a row of units to the names above it, and drop a rule drawn under them."""
+    known = {unit for units in UNITS.values() for unit in units}
+    while len(rows) > 1:
+        keys = [spelling(cell) for cell in rows[0][1]]
+        if any(re.search(r"\d", key) for key in keys) or (any(keys) and not known.intersection(keys)):
+            break
+        keys += [""] * len(names)
+        names = [f"{name} {key}" if key in known else name for name, key in zip(names, keys, strict=False)]
+        rows = rows[1:]
+    return names, rows
+
+
+def _unfold(names: list[str], rows: list[Row]) -> tuple[list[str], list[Row]]:
+    """Listings often print the same columns several times across the page."""
+    names = names[: max(i for i, name in enumerate(names) if name) + 1]
+    width = next(n for n in range(1, len(names) + 1) if names == names[:n] * (len(names) // n))
+    if width == len(names):
+        return names, rows
+    parts = [(number, cells[i : i + width]) for number, cells in rows for i in range(0, len(cells), width)]
+    return names[:width], [part for part in parts if any(part[1])]
+
+
+def _match(
+    names: Sequence[str], columns: Mapping[str, Column], location: Location | None = None
+) -> dict[str, tuple[int, str]]:
+    """Return the position and the unit of each column present. With `location`, refuse a name that occurs twice."""
+    keys, found = [spelling(name) for name in names], {}
+    for name, column in columns.items():
+        units = {"", *UNITS.get(column.kind, UNITS["length"] if column.kind == "number" else ())}
+        for alias in map(spelling, (name, *column.aliases)):
+            hits = [(at, key[len(alias) :]) for at, key in enumerate(keys) if key.startswith(alias)]
+            hits = [(at, unit) for at, unit in hits if unit in units]
+            if location and len({unit for _, unit in hits}) < len(hits):
+                raise InputError(f"{location} has two columns called `{printable(names[hits[0][0]])}`. Remove one.")
+            if hits:
+                found[name] = hits[0]
+                break
+    return found
+
+
+def _numbers(table: Rows, name: str, cells: list[str], mark: str | None, blanks: bool) -> np.ndarray:
+    mark = decimal_mark(cells) or mark
+    values = np.full(len(cells), np.nan)
+    for row, cell in enumerate(cells):
+        if cell.casefold() in _BLANKS:
+            problem = None if blanks else "has no value. Fill it in, or delete the row"
+        elif mark is None and "," in cell and parse_number(cell) is not None and parse_number(cell, ",") is not None:
+            problem = (
+                f"`{cell}` could be {parse_number(cell):g} or {parse_number(cell, ','):g}. Write it as one of those"
+            )
+        elif (value := parse_number(cell, mark or ".")) is None or not np.isfinite(value):
+            problem = f"`{printable(cell)}` is not a number. Correct it, or start the line with #"
+        else:
+            values[row], problem = value, None
+        if problem:
+            raise InputError(f"{table.location}, line {table.lines[row]}, column `{printable(name)}`: {problem}.")
+    return values
+
+
+def _factor(table: Rows, name: str, kind: Kind, unit: str) -> float:
+    name = printable(name)
+    if kind == "time" and not unit:
+        raise InputError(f"{table.location}: column `{name}` has no unit. Call it `{name}_s` or `{name}_ms`.")
+    if kind in ("length", "velocity") and not unit:
+        assumed = "m" if kind == "length" else "m/s"
+        table.warnings.append(f"{table.location}: column `{name}` has no unit, and is taken to be in {assumed}")
+    return UNITS[kind][unit] if unit and kind in UNITS else 1.0
