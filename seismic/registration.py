@@ -1,0 +1,119 @@
+"""Match P-S events to P-P events. A registration is the P-S time (s) of every P-P sample of every trace."""
+
+import numpy as np
+
+from . import structure, tie, wavelet
+from .logs import GAMMA_LIMITS
+
+
+def from_gamma(gamma: np.ndarray, ps_dt: float, pp_axis: np.ndarray) -> np.ndarray:
+    """The registration that the average Vp/Vs `gamma` (trace, P-S sample) implies."""
+    ps_axis = np.arange(gamma.shape[1]) * ps_dt
+    pp_times = np.maximum.accumulate(2 * ps_axis / (1 + gamma), axis=1)
+    return np.array([structure.extend(pp_axis, t, ps_axis, ps_axis[-1] / t[-1]) for t in pp_times])
+
+
+def to_pp_axis(ps_times: np.ndarray, pp_dt: float, ps_axis: np.ndarray) -> np.ndarray:
+    """The P-P time of each time of `ps_axis`, on each trace: the inverse of a registration."""
+    pp_axis = np.arange(ps_times.shape[1]) * pp_dt
+    return np.array([structure.extend(ps_axis, t, pp_axis, pp_axis[-1] / t[-1]) for t in ps_times], np.float32)
+
+
+def average_gamma(ps_times: np.ndarray, pp_dt: float, ps_axis: np.ndarray) -> np.ndarray:
+    """The average Vp/Vs from the datum down to each time of `ps_axis`."""
+    later = np.maximum(ps_axis, ps_axis[1])
+    return np.clip(2 * later / to_pp_axis(ps_times, pp_dt, later) - 1, *GAMMA_LIMITS)
+
+
+def interval_gamma(ps_times: np.ndarray, pp_dt: float) -> np.ndarray:
+    """The interval Vp/Vs at each P-P sample."""
+    return 2 * np.gradient(ps_times, pp_dt, axis=-1) - 1
+
+
+def through(pp_picks: np.ndarray, ps_picks: np.ndarray, pp_axis: np.ndarray) -> np.ndarray:
+    """One trace's registration through matched times: straight from the datum to the first, and on from the last."""
+    pp_picks, ps_picks = np.r_[0.0, pp_picks], np.r_[0.0, ps_picks]
+    start = np.clip(np.searchsorted(pp_picks, pp_picks[-1] - 0.3), 0, pp_picks.size - 2)
+    slope = (ps_picks[-1] - ps_picks[start]) / (pp_picks[-1] - pp_picks[start])
+    return structure.extend(pp_axis, pp_picks, ps_picks, slope)
+
+
+def physical(ps_times: np.ndarray, pp_dt: float, limits: tuple[float, float], anchor: int) -> np.ndarray:
+    """Hold the interval Vp/Vs within `limits`, working away from the sample `anchor`, which keeps its time.
+
+    Where a limit is met, the result follows it until it regains the given registration.
+    """
+    least, most = ((1 + limit) / 2 * pp_dt for limit in limits)
+    held = np.array(ps_times, np.float32).T.copy()
+    for k in range(anchor + 1, len(held)):
+        held[k] = np.clip(held[k], held[k - 1] + least, held[k - 1] + most)
+    for k in range(anchor - 1, -1, -1):
+        held[k] = np.clip(held[k], held[k + 1] - most, held[k + 1] - least)
+    return held.T
+
+
+def to_pp_time(ps: np.ndarray, ps_dt: float, ps_times: np.ndarray, pp_dt: float) -> np.ndarray:
+    """A P-S image in P-P time, without aliasing, and zero where the P-S record has ended."""
+    squeeze = float(np.median(np.diff(ps_times))) / pp_dt
+    nyquist = 0.5 / (pp_dt * squeeze)
+    gain = np.interp(wavelet.frequencies(ps.shape[1], ps_dt), [0.8 * nyquist, nyquist], [1, 0])
+    mapped = structure.sample(wavelet.convolve(ps, gain), ps_times / ps_dt)
+    return np.where((ps_times >= 0) & (ps_times <= (ps.shape[1] - 1) * ps_dt), mapped, 0).astype(np.float32)
+
+
+def common_band(pp: np.ndarray, ps: np.ndarray, weights: np.ndarray, dt: float) -> tuple[np.ndarray, np.ndarray]:
+    """Two images on one time axis, filtered to the spectrum that they share at the times that `weights` select."""
+    resolution = wavelet.mean_frequency(pp * weights, dt) / 6
+    a, b = (np.sqrt(wavelet.power(image * weights, dt, resolution)) for image in (pp, ps))
+    a, b = a / a.max(), b / b.max()
+    return wavelet.convolve(pp, b / np.hypot(a, b)), wavelet.convolve(ps, a / np.hypot(a, b))
+
+
+def scan(
+    pp: np.ndarray, pp_dt: float, ps: np.ndarray, ps_dt: float, start: np.ndarray, weights: np.ndarray, spread: float
+) -> tuple[np.ndarray, tie.Match]:
+    """Register two traces by their likeness alone, whatever their relative phase and time zero.
+
+    The Vp/Vs of the registration `start` is tried up to 1 + `spread` times larger and smaller, and each trial is
+    then stretched to fit at the P-P times that `weights` select. Returns the registration and its match.
+    """
+    axis = np.arange(pp.size) * pp_dt
+    steps = int(np.ceil(np.log1p(spread) / 0.05))
+    trials = [axis / 2 + (start - axis / 2) * np.exp(0.05 * k) for k in range(-steps, steps + 1)]
+
+    def fit(times: np.ndarray, shuffles: int) -> tie.Match:
+        model, trace = common_band(pp, to_pp_time(ps[None], ps_dt, times[None], pp_dt)[0], weights, pp_dt)
+        return tie.match(trace, model, pp_dt, weights, max_shift=0.1, max_stretch=0.08, shuffles=shuffles)
+
+    # A trial that the stretch has not had to bend much scores best, since stretch has a price.
+    best = max(trials, key=lambda times: fit(times, 0).score)
+    match = fit(best, tie.SHUFFLES)
+    pp_picks = axis[(axis >= match.knots[0]) & (axis <= match.knots[-1]) & (match.move(axis) > pp_dt)]
+    return through(pp_picks, np.interp(match.move(pp_picks), axis, best), axis), match
+
+
+def carry(anchor: np.ndarray, pp_levels: np.ndarray, pp_dt: float, ps_levels: np.ndarray, ps_dt: float) -> np.ndarray:
+    """Carry a registration from the reference trace along the layering of both sections (see `structure.follow`).
+
+    `anchor` is the P-S level of each P-P level: one row, or one for each trace.
+    """
+    pp_axis, ps_axis = np.arange(pp_levels.shape[1]) * pp_dt, np.arange(ps_levels.shape[1]) * ps_dt
+    rows = zip(np.broadcast_to(anchor, pp_levels.shape), pp_levels, ps_levels, strict=True)
+    return np.array(
+        [structure.extend(pp_axis, pp, structure.extend(level, ps_axis, ps), 1.5) for level, pp, ps in rows], np.float32
+    )
+
+
+def mismatch(pp: np.ndarray, ps: np.ndarray, weights: np.ndarray, dt: float, width: float) -> tuple[np.ndarray, float]:
+    """The complex correlation of two registered images in broad gates, `width` traces wide, and their period in s.
+
+    Its angle is the P-S image's lead in phase, and its size their likeness.
+    """
+    a, b = (wavelet.analytic(image) * weights.astype(np.float32) for image in common_band(pp, ps, weights, dt))
+    period = 1 / wavelet.mean_frequency(a.real, dt)
+
+    def gated(values: np.ndarray) -> np.ndarray:
+        return wavelet.smooth(wavelet.smooth(values, 4 * period / dt), width, 0)
+
+    size = np.sqrt(np.maximum(gated(np.abs(a) ** 2) * gated(np.abs(b) ** 2), 0))
+    return gated(b * a.conj()) / (size + 0.01 * size.max() + 1e-30), period

@@ -1,0 +1,103 @@
+"""Wavelets, and the spectral estimates that they come from. Spectra are on the grid of `frequencies`."""
+
+import numpy as np
+from scipy import fft, ndimage
+
+
+def padded_length(samples: int) -> int:
+    """An even transform length with room for a wavelet's tails."""
+    return 2 * fft.next_fast_len((samples + max(samples // 4, 64)) // 2 + 1, real=True)
+
+
+def frequencies(samples: int, dt: float) -> np.ndarray:
+    """The frequencies (Hz) at which this module gives and takes the spectra of traces of this length."""
+    return fft.rfftfreq(padded_length(samples), dt)
+
+
+def convolve(traces: np.ndarray, spectrum: np.ndarray) -> np.ndarray:
+    """Apply the filter with this spectrum along the last axis."""
+    length = padded_length(traces.shape[-1])
+    spectra = fft.rfft(traces, length)
+    return fft.irfft(spectra * spectrum.astype(spectra.dtype), length)[..., : traces.shape[-1]]
+
+
+def ricker(frequency: np.ndarray, peak: float) -> np.ndarray:
+    """The spectrum of a zero-phase Ricker wavelet, 1 at its `peak` frequency."""
+    square = (frequency / peak) ** 2
+    return square * np.exp(1 - square)
+
+
+def ormsby(frequency: np.ndarray, corners: tuple[float, float, float, float]) -> np.ndarray:
+    """The spectrum of a zero-phase Ormsby wavelet, 1 in its pass band."""
+    return np.interp(frequency, corners, [0.0, 1.0, 1.0, 0.0])
+
+
+def analytic(traces: np.ndarray, refinement: int = 1) -> np.ndarray:
+    """The complex traces, sampled `refinement` times more finely."""
+    length = padded_length(traces.shape[-1])
+    spectra = fft.rfft(traces, length)
+    spectra[..., 1:-1] *= 2
+    return fft.ifft(spectra * refinement, length * refinement)[..., : traces.shape[-1] * refinement]
+
+
+def rotate(traces: np.ndarray, degrees: float) -> np.ndarray:
+    """Add `degrees` to the phase at every frequency: cos(ωt) becomes cos(ωt + phase)."""
+    return convolve(traces, np.exp(1j * np.radians([degrees])))
+
+
+def taper(samples: int, dt: float, window: tuple[float, float], ramp: float = 0.04) -> np.ndarray:
+    """Weights that are 1 inside `window` (s) and fall to 0 at its ends."""
+    time = np.arange(samples) * dt
+    inside = np.minimum(time - window[0], window[1] - time) / min(ramp, (window[1] - window[0]) / 4)
+    return np.sin(np.pi / 2 * np.clip(inside, 0, 1)) ** 2
+
+
+def cross_spectrum(a: np.ndarray, b: np.ndarray, dt: float, resolution: float) -> np.ndarray:
+    """The mean over rows of A·conj(B), smoothed by a Gaussian with a standard deviation of `resolution` Hz."""
+    length = padded_length(a.shape[-1])
+    product = np.atleast_2d(fft.rfft(a, length) * fft.rfft(b, length).conj()).mean(0)
+    lag = fft.fftfreq(length) * length * dt
+    return fft.rfft(fft.irfft(product, length) * np.exp(-2 * (np.pi * resolution * lag) ** 2))
+
+
+def power(traces: np.ndarray, dt: float, resolution: float) -> np.ndarray:
+    """The mean power spectrum, smoothed over `resolution` Hz. It is never zero."""
+    spectrum = cross_spectrum(traces, traces, dt, resolution).real
+    return np.maximum(spectrum, 1e-9 * spectrum.max() + 1e-30)
+
+
+def mean_frequency(traces: np.ndarray, dt: float) -> float:
+    """The centroid of the power spectrum, Hz."""
+    return float(np.average(frequencies(traces.shape[-1], dt), weights=power(traces, dt, 0.0)))
+
+
+def band(frequency: np.ndarray, amplitude: np.ndarray, floor: float = 0.25) -> tuple[float, float]:
+    """The lowest and highest frequency at which `amplitude` reaches `floor` times its largest value."""
+    strong = frequency[amplitude >= floor * amplitude.max()]
+    return float(max(strong[0], frequency[1])), float(max(strong[-1], frequency[2]))
+
+
+def statistical(traces: np.ndarray, reflectivity: np.ndarray, dt: float) -> np.ndarray:
+    """The amplitude spectrum, at most 1, of the zero-phase wavelet that gives `reflectivity` the traces' colour.
+
+    Only the broad slope of the reflectivity's spectrum is divided out, so that no detail of the traces is copied.
+    """
+    centre = mean_frequency(traces, dt)
+    amplitude = np.sqrt(power(traces, dt, centre / 10) / power(reflectivity, dt, centre / 2))
+    return amplitude / amplitude.max()
+
+
+def envelope(traces: np.ndarray, length: float, live: np.ndarray | float = 1.0) -> np.ndarray:
+    """The running RMS under a Gaussian of `length` samples (one standard deviation), over the `live` weights."""
+    weights = np.broadcast_to(live, traces.shape).astype(traces.dtype)
+    energy, count = (smooth(a, length) for a in (traces**2 * weights, weights))
+    level = np.sqrt(np.maximum(energy, 0) / np.maximum(count, 1e-3))
+    return np.maximum(level, 1e-3 * level.max() + 1e-20)
+
+
+def smooth(values: np.ndarray, length: float, axis: int = -1) -> np.ndarray:
+    """Nearly Gaussian smoothing, at a cost that does not grow with `length` (samples, one standard deviation)."""
+    size = 2 * round((np.sqrt(4 * length**2 + 1) - 1) / 2) + 1
+    for _ in range(3 if size > 1 else 0):
+        values = ndimage.uniform_filter1d(values, size, axis, mode="reflect")
+    return values
