@@ -1,0 +1,53 @@
+"""Constant-Q attenuation (Kolsky, 1956; Futterman, 1962): measure it, and undo it."""
+
+import numpy as np
+from scipy import fft
+
+from .filters import padded_length, time_variant
+from .spectra import normalised, spectrogram
+
+HOP = 0.1  # s between the times at which the inverse filter is set
+
+
+def spectral_slopes(
+    traces: np.ndarray, interval: float, start: np.ndarray, end: float, band: tuple[float, float]
+) -> tuple[np.ndarray, np.ndarray]:
+    """Times (s) and the slope (1/Hz) of the mean log amplitude spectrum then, from each trace's `start` on.
+
+    Attenuation makes the slope fall by π/Q each second, whatever the gain and the source.
+    """
+    window = max(0.2, 2 / (band[1] - band[0]))
+    times, frequencies, level = spectrogram(normalised(traces), interval, window)
+    inside = (frequencies >= band[0]) & (frequencies <= band[1])
+    level = level[..., inside]
+    total = level.sum(axis=2)
+    used = (times >= start[:, None] + window / 4) & (times <= end) & (total > 0)
+    mean = np.einsum("ijk,ij->jk", level, used / np.where(used, total, 1))
+    enough = used.sum(axis=0) >= max(0.25 * len(traces), 1)
+    centred = frequencies[inside] - frequencies[inside].mean()
+    return times[enough], np.log(mean[enough] + 1e-30) / 2 @ centred / (centred @ centred)
+
+
+def inverse_quality(times: np.ndarray, slopes: np.ndarray) -> tuple[float, float]:
+    """1/Q from a line through `spectral_slopes`, and its standard error."""
+    if len(times) < 4:
+        return 0.0, np.inf
+    centred = times - times.mean()
+    rate = centred @ slopes / (centred @ centred)
+    misfit = slopes - slopes.mean() - rate * centred
+    return float(-rate / np.pi), float(np.sqrt(misfit @ misfit / (len(times) - 2) / (centred @ centred)) / np.pi)
+
+
+def compensate(traces: np.ndarray, interval: float, quality: float, reference: float, limit: float) -> np.ndarray:
+    """Undo the dispersion of `quality` in full, and its loss up to `limit` dB (stabilised as in Wang, 2006).
+
+    Energy at the `reference` frequency (Hz) keeps its time.
+    """
+    hop = max(round(HOP / interval), 1)
+    times = np.arange(traces.shape[1] // hop + 3)[:, None] * hop * interval
+    frequencies = np.maximum(fft.rfftfreq(padded_length(2 * hop, interval), interval), 1e-6)
+    loss, most = np.exp(-np.pi * frequencies * times / quality), 10 ** (limit / 20)
+    damping = 1 / (4 * most * (most - 1) + 1e-12)  # with it, the gain peaks at `most`
+    gain = (loss + damping) / (loss**2 + damping)
+    delay = times * np.log(reference / frequencies) / (np.pi * quality)
+    return time_variant(traces, gain * np.exp(2j * np.pi * frequencies * delay), hop)

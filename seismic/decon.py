@@ -1,0 +1,131 @@
+"""Minimum-phase spiking deconvolution, trace by trace and surface-consistent."""
+
+import numpy as np
+from scipy import fft
+
+from .filters import apply_response, minimum_phase, padded_length
+from .jit import kernel
+from .spectra import gate, power, smoother
+from .surface import Terms
+
+
+def spiking(
+    traces: np.ndarray, lags: int, prewhitening: float, first: np.ndarray | None = None, last: np.ndarray | None = None
+) -> np.ndarray:
+    """Apply to each trace its own prediction-error filter of `lags` + 1 points (Robinson and Treitel, 1980).
+
+    The filter is designed on samples `first` to `last` (by default, all) and starts with 1, so the
+    trace keeps its scale. `prewhitening` is the share added to the zero lag of the autocorrelation.
+    """
+    count, samples = traces.shape
+    first = np.zeros(count, np.int64) if first is None else np.clip(first, 0, samples).astype(np.int64)
+    last = np.full(count, samples) if last is None else np.clip(last, first, samples).astype(np.int64)
+    out = np.empty((count, samples), np.float32)
+    _spiking(np.require(traces, np.float32, "CW"), int(lags), float(prewhitening), first, last, out)
+    return out
+
+
+@kernel
+def _spiking(
+    traces: np.ndarray, lags: int, prewhitening: float, first: np.ndarray, last: np.ndarray, out: np.ndarray
+) -> None:
+    # Both long loops take four lags at a time, which halves their loads and stores.
+    samples, reach = traces.shape[1], (lags + 4) // 4 * 4
+    padded = np.zeros(samples + 2 * reach, np.float32)
+    x = padded[reach:]
+    correlation, operator = np.zeros(reach), np.zeros(reach)
+    for row in range(len(traces)):
+        trace, result, size = traces[row], out[row], last[row] - first[row]
+        design = trace[first[row] : last[row]]
+        x[size:] = 0
+        for i in range(size):
+            x[i] = design[i]
+        for lag in range(0, reach, 4):
+            y = x[lag:]
+            s0 = s1 = s2 = s3 = np.float32(0)
+            for i in range(size):
+                s0 += x[i] * y[i]
+                s1 += x[i] * y[i + 1]
+                s2 += x[i] * y[i + 2]
+                s3 += x[i] * y[i + 3]
+            correlation[lag], correlation[lag + 1], correlation[lag + 2], correlation[lag + 3] = s0, s1, s2, s3
+        _levinson(correlation, lags, prewhitening, operator)
+        for i in range(samples):
+            x[i], result[i] = trace[i], 0
+        for lag in range(0, reach, 4):
+            y = padded[reach - lag - 3 :]
+            a0, a1 = np.float32(operator[lag]), np.float32(operator[lag + 1])
+            a2, a3 = np.float32(operator[lag + 2]), np.float32(operator[lag + 3])
+            for i in range(samples):
+                result[i] += a0 * y[i + 3] + a1 * y[i + 2] + a2 * y[i + 1] + a3 * y[i]
+
+
+@kernel
+def _levinson(correlation: np.ndarray, lags: int, prewhitening: float, operator: np.ndarray) -> None:
+    """Fill `operator` with the prediction-error filter, stopping early where rounding would make it unstable."""
+    operator[:] = 0
+    operator[0] = 1
+    error = correlation[0] * (1 + prewhitening)
+    for order in range(1, lags + 1):
+        residue = 0.0
+        for j in range(order):
+            residue += operator[j] * correlation[order - j]
+        if not abs(residue) < error:
+            return
+        reflection = -residue / error
+        for j in range(order // 2 + 1):
+            near, far = operator[j], operator[order - j]
+            operator[j], operator[order - j] = near + reflection * far, far + reflection * near
+        error *= 1 - reflection * reflection
+
+
+def design_frequencies(interval: float, high: float, resolution: float) -> np.ndarray:
+    """Where spectra are measured: every half `resolution` Hz up to `high`, and more sparsely on to Nyquist."""
+    fine = np.arange(0, high, resolution / 2)
+    return np.r_[fine, np.geomspace(fine[-1] + resolution / 2, 0.5 / interval, 6)]
+
+
+def log_spectra(traces: np.ndarray, interval: float, start: np.ndarray, end: np.ndarray, at: np.ndarray) -> np.ndarray:
+    """Smoothed natural-log amplitude spectra of each trace's gate, at frequencies `at`; NaN if it is empty."""
+    used = min(int(end.max() / interval) + 2, traces.shape[1])
+    weights, length = gate(used, interval, start, end), fft.next_fast_len(used, real=True)
+    size = np.abs(traces[:, :used]).max(axis=1, keepdims=True) + np.float32(1e-30)
+    smooth = smoother(fft.rfftfreq(length, interval), at, 1.5 * np.gradient(at))
+    level = power(traces[:, :used] * weights / size, length) @ smooth
+    with np.errstate(divide="ignore", invalid="ignore"):
+        level = np.log(level / np.einsum("ij,ij->i", weights, weights)[:, None]) / 2 + np.log(size)
+    return np.where(np.isfinite(level), level, np.nan)
+
+
+def reflectivity_colour(frequencies: np.ndarray, blueness: float) -> np.ndarray:
+    """Amplitude spectrum of reflectivity, which in real logs rises with frequency (Walden and Hosken, 1985)."""
+    return (np.hypot(frequencies, 3.0) / 30) ** blueness
+
+
+def inverse_spectra(
+    terms: Terms, at: np.ndarray, band: tuple[float, float], prewhitening: float, blueness: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """Log amplitudes, at frequencies `at`, of the sources' and the receivers' inverse filters.
+
+    The sources' filters also undo the line's mean wavelet, taken at middle and far offsets, clear of
+    ground roll. Outside `band` a station's term describes its noise, so it is held at the edge's value.
+    """
+    held = np.clip(np.arange(len(at)), *np.searchsorted(at, [band[0] + at[2], 0.85 * band[1]]))
+    rings = terms.offset[len(terms.offset) // 3 :]
+    wavelet = np.median(rings - rings.mean(axis=1, keepdims=True), axis=0) + rings.mean()
+    wavelet = np.exp(2 * wavelet) / reflectivity_colour(at, blueness) ** 2
+    mean = np.log(wavelet + prewhitening * wavelet[at <= band[1]].mean()) / 2
+    return -(terms.source[:, held] + mean).astype(np.float32), -terms.receiver[:, held].astype(np.float32)
+
+
+def surface_consistent(
+    traces: np.ndarray, interval: float, at: np.ndarray, *filters: tuple[np.ndarray, np.ndarray]
+) -> np.ndarray:
+    """Apply minimum-phase filters, each given as log amplitudes (station, `at`) and every trace's station."""
+    frequencies = fft.rfftfreq(padded_length(traces.shape[1], interval), interval)
+    spread = np.array([np.interp(frequencies, at, row) for row in np.eye(len(at))], np.float32)
+    response = np.ones((len(traces), len(frequencies)), np.complex64)
+    for log_amplitude, station in filters:
+        present, index = np.unique(station, return_inverse=True)
+        response *= minimum_phase(log_amplitude[present] @ spread)[index]
+    return apply_response(traces, response)

@@ -1,0 +1,52 @@
+"""Gains and mutes."""
+
+import numpy as np
+
+from .spectra import gate
+
+EARLIEST = 0.04  # s; gains that grow with time are held at this value before it, so that they can be undone
+
+
+def time_power(time: np.ndarray, power: float) -> np.ndarray:
+    """The gain t ** power, which is 1 at one second."""
+    return np.maximum(time, EARLIEST).astype(np.float32) ** np.float32(power)
+
+
+def divergence(time: np.ndarray, velocity: np.ndarray) -> np.ndarray:
+    """The gain t v² that undoes geometric spreading in layers, scaled to 1 at one second.
+
+    With the P-P time and RMS velocity this is Newman's (1973) factor; with the P-S time and stacking
+    velocity it is Harrison's (Schafer, 1993, equations 2.1 and 2.3). Their divisor, the velocity of
+    the top layer, is one number for the line and goes with the scale.
+    """
+    return time_power(time, 1.0) * ((velocity / np.interp(1.0, time, velocity)) ** 2).astype(np.float32)
+
+
+def running_rms(traces: np.ndarray, interval: float, window: float) -> np.ndarray:
+    """RMS of the samples that are not muted, in a window of `window` seconds around each sample."""
+    half = max(round(window / interval / 2), 1)
+
+    def running_sum(values: np.ndarray) -> np.ndarray:
+        total = np.cumsum(np.pad(values, ((0, 0), (half + 1, half))), axis=1, dtype=np.float64)
+        return total[:, 2 * half + 1 :] - total[:, : -2 * half - 1]
+
+    energy = running_sum(np.square(traces, dtype=np.float64))
+    return np.sqrt(np.maximum(energy, 0) / np.maximum(running_sum(traces != 0), 1)).astype(np.float32)
+
+
+def agc(traces: np.ndarray, interval: float, window: float) -> np.ndarray:
+    """Automatic gain control: each sample over the RMS around it. It destroys relative amplitude."""
+    level = running_rms(traces, interval, window)
+    return np.divide(traces, level, out=np.zeros_like(level), where=level > 0)
+
+
+def gate_rms(traces: np.ndarray, interval: float, start: np.ndarray, end: np.ndarray) -> np.ndarray:
+    """Each trace's RMS amplitude between its `start` and `end` (s), leaving out muted samples."""
+    weights = gate(traces.shape[1], interval, start, end) * (traces != 0)
+    energy = np.einsum("ij,ij->i", traces * weights, traces, dtype=np.float64)
+    return np.sqrt(energy / np.maximum(weights.sum(axis=1), 1e-9))
+
+
+def mute_before(traces: np.ndarray, interval: float, times: np.ndarray, taper: float) -> np.ndarray:
+    """Zero each trace before its time (s), and let it in over the next `taper` seconds."""
+    return traces * gate(traces.shape[1], interval, times, np.full(len(traces), np.inf), max(taper, 1e-6))

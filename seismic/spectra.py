@@ -1,0 +1,137 @@
+"""Spectra of traces, and what they say about where in time and frequency the signal lies."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft
+
+from .filters import ramp
+
+WINDOW = 0.3  # s, of the spectrogram that finds the signal
+DYNAMIC_RANGE = 10**-3.5  # power this far below the peak is leakage and clipping, whatever the noise
+
+
+class Extent(NamedTuple):
+    """Where a record has signal."""
+
+    low: float  # Hz
+    high: float  # Hz
+    strong_until: float  # s; single traces have more signal than noise until then
+    fades_at: float  # s; nothing but steady noise follows
+    signal_to_noise: float  # ratio of powers, in the band, until `strong_until`
+
+
+def smoother(x: np.ndarray, at: np.ndarray, width: float | np.ndarray) -> np.ndarray:
+    """Weights, (x, at), of Gaussian means around each of `at`; `width` is the full width at half height."""
+    exponent = -2.773 * ((x[:, None] - at) / width) ** 2
+    weights = np.exp(np.maximum(exponent - exponent.max(axis=0), -40))
+    return (weights / weights.sum(axis=0)).astype(np.float32)
+
+
+def power(traces: np.ndarray, length: int | None = None) -> np.ndarray:
+    """Squared amplitude spectra along the last axis."""
+    spectra = fft.rfft(traces, length)
+    return spectra.real**2 + spectra.imag**2
+
+
+def mean_spectrum(traces: np.ndarray, interval: float) -> tuple[np.ndarray, np.ndarray]:
+    """Frequencies and the level in dB below the peak, with every live trace counting alike."""
+    frequencies = fft.rfftfreq(traces.shape[1], interval)
+    shown = np.linspace(0, frequencies[-1], 200)
+    level = power(normalised(traces)).sum(axis=0) @ smoother(frequencies, shown, 1.5) + 1e-20
+    return shown, 10 * np.log10(np.maximum(level / level.max(), 1e-10))
+
+
+def normalised(traces: np.ndarray) -> np.ndarray:
+    """Rows of unit energy; dead ones stay zero."""
+    norm = np.sqrt(np.einsum("ij,ij->i", traces, traces, dtype=np.float64))
+    return traces / np.where(norm > 0, norm, 1).astype(np.float32)[:, None]
+
+
+def gate(samples: int, interval: float, start: np.ndarray, end: np.ndarray, taper: float = 0.06) -> np.ndarray:
+    """Weights, (trace, time), that are 1 between each trace's `start` and `end` but for the tapers inside."""
+    time = np.arange(samples, dtype=np.float32) * np.float32(interval)
+    inside = np.minimum(time - start.astype(np.float32)[:, None], end.astype(np.float32)[:, None] - time)
+    rise = np.clip(inside / np.float32(taper), 0, 1)
+    return rise * rise * (3 - 2 * rise)
+
+
+def spectrogram(traces: np.ndarray, interval: float, window: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Centre times, frequencies and power (trace, time, frequency) in Hann windows that overlap by half."""
+    size = int(np.clip(round(window / interval), 2, traces.shape[1]))
+    pieces = np.lib.stride_tricks.sliding_window_view(traces, size, axis=1)[:, :: size // 2]
+    length = 2 * fft.next_fast_len(size, real=True)
+    times = (np.arange(pieces.shape[1]) * (size // 2) + (size - 1) / 2) * interval
+    taper = np.hanning(size + 2)[1:-1].astype(np.float32)
+    return times, fft.rfftfreq(length, interval), power(pieces * taper, length)
+
+
+def signal_extent(traces: np.ndarray, interval: float, offset: np.ndarray) -> Extent:
+    """Find the band and the duration of the signal in live, ungained traces of a few shots.
+
+    Ambient noise is steady, so its spectrum is the least that the traces ever show: late in the record,
+    or before the first break of the farthest ones. Near offsets are left out for their ground roll.
+    """
+    distance = np.abs(offset)
+    near, middle, far = np.quantile(distance, [0.25, 0.7, 0.85])
+    scaled = traces / np.float32(np.median(np.abs(traces).max(axis=1)) or 1)
+    times, frequencies, level = _typical_power(scaled[(distance >= near) & (distance <= middle)], interval)
+    far_level = _typical_power(scaled[distance >= far], interval)[2]
+    noise = np.minimum(level.min(axis=0), far_level[0])
+
+    total = level.sum(axis=1)
+    first = min(int(total.argmax()) + 1, len(times) - 1)  # just past the first arrivals
+    strong = np.flatnonzero(total > 2.5 * noise.sum())
+    last = max(int(strong[-1]), first) if strong.size else len(times) - 1
+    weights = 1 / total[first : last + 1]
+    found, noise = weights @ level[first : last + 1], weights.sum() * noise
+    low, high = band_above(frequencies, found, noise)
+    inside = (frequencies >= low) & (frequencies <= high)
+    ratio = max(found[inside].sum() / noise[inside].sum() - 1, 0.0)
+    fades = max(_fading_time(times, each[:, inside].sum(axis=1)) for each in (level, far_level))
+    return Extent(low, high, float(times[last] + WINDOW / 4), fades, float(ratio))
+
+
+def _typical_power(traces: np.ndarray, interval: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The median spectrogram of up to 400 of the traces, which bad ones do not sway."""
+    times, frequencies, each = spectrogram(traces[:: len(traces) // 400 + 1], interval, WINDOW)
+    level = np.median(each, axis=0) @ smoother(frequencies, frequencies, 3.0)
+    return times, frequencies, level.astype(float) + 1e-12 * float(level.max() or 1)
+
+
+def _fading_time(times: np.ndarray, total: np.ndarray) -> float:
+    """The end of the last window that stands a tenth above the quiet that follows the loudest one."""
+    quiet = np.quantile(total[total.argmax() :], 0.2)
+    above = np.flatnonzero(total > 1.1 * quiet)
+    return float(times[above[-1] if above.size else -1] + WINDOW / 2)
+
+
+def band_above(frequencies: np.ndarray, found: np.ndarray, noise: np.ndarray) -> tuple[float, float]:
+    """The band around the signal's peak where the power `found` is well above `noise`; notches are bridged."""
+    signal = found - noise
+    good = (signal > 0.5 * noise) & (signal > DYNAMIC_RANGE * signal.max())
+    if not good.any():
+        good = found >= DYNAMIC_RANGE * found.max()
+    passed = frequencies[good]
+    run = np.cumsum(np.diff(passed, prepend=passed[0]) > max(8.0, 1.5 * frequencies[1]))
+    passed = passed[run == run[signal[good].argmax()]]
+    low = max(float(passed[0]), 2.0)
+    return low, min(max(float(passed[-1]), 2 * low), 0.9 * float(frequencies[-1]))
+
+
+def coherent_band(section: np.ndarray, interval: float) -> tuple[float, float]:
+    """The band, in Hz, in which a section's neighbouring traces agree."""
+    spectra = fft.rfft(normalised(section) * _end_tapers(section.shape[1]))
+    frequencies = fft.rfftfreq(section.shape[1], interval)
+    at = np.linspace(0, frequencies[-1], 256)
+    smooth = smoother(frequencies, at, 4.0)
+    found = (np.abs(spectra) ** 2).mean(axis=0) @ smooth
+    if len(section) < 8:
+        return band_above(at, found, np.zeros_like(found))
+    shared = np.abs((spectra[1:] * spectra[:-1].conj()).mean(axis=0) @ smooth)
+    return band_above(at, found, np.maximum(found - shared, 0))
+
+
+def _end_tapers(samples: int) -> np.ndarray:
+    position = np.linspace(0, 1, samples)
+    return ramp(np.minimum(position, 1 - position), 0, 0.05).astype(np.float32)

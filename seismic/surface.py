@@ -1,0 +1,51 @@
+"""Surface-consistent decomposition (Taner and Koehler, 1981): trace = source + receiver + offset."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+OFFSET_CLASSES = 30
+DAMPING = 0.1  # in traces; it gives the mean to the offset term, and nothing to a station without data
+
+
+class Terms(NamedTuple):
+    """A row for each station or class of offsets, and a column for each thing measured."""
+
+    source: np.ndarray
+    receiver: np.ndarray
+    offset: np.ndarray  # from near to far, in classes of equal population; holds the mean
+    scatter_before: float  # robust standard deviation about the offset term
+    scatter_after: float  # and about the whole model
+
+
+def decompose(
+    values: np.ndarray, shot: np.ndarray, receiver: np.ndarray, offset: np.ndarray, usable: np.ndarray
+) -> Terms:
+    """Fit `values` (trace, measure), such as log amplitudes, by least squares that discounts outlying traces."""
+    shots, receivers = int(shot.max()) + 1, int(receiver.max()) + 1
+    values, distance = values[usable], np.abs(offset[usable])
+    edges = np.quantile(distance, np.linspace(0, 1, int(np.clip(len(values) // 40, 1, OFFSET_CLASSES)) + 1)[1:-1])
+    ring = np.unique(np.searchsorted(edges, distance), return_inverse=True)[1]
+    columns = np.column_stack([shot[usable], shots + receiver[usable], shots + receivers + ring])
+    design = sparse.csr_array((np.ones(columns.size), columns.ravel(), np.arange(0, columns.size + 1, 3)))
+    damping = sparse.diags_array(np.where(np.arange(columns.max() + 1) < shots + receivers, DAMPING, 1e-9))
+
+    def fit(data: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        weighted = design.T * weights
+        factors = splu((weighted @ design + damping).tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0)
+        return factors.solve(np.column_stack([weighted @ column for column in data.T]))
+
+    level, weights = values.mean(axis=1, keepdims=True), np.ones(len(values))
+    for _ in range(2):
+        misfit = (level - design @ fit(level, weights))[:, 0]
+        weights = 1 / (1 + (misfit / (3 * _scatter(misfit) + 1e-6)) ** 2)
+    terms = fit(values, weights)
+    source, station, rings = np.split(terms, [shots, shots + receivers])
+    before, after = level[:, 0] - rings.mean(axis=1)[ring], level[:, 0] - design @ terms.mean(axis=1)
+    return Terms(source, station, rings, _scatter(before), _scatter(after))
+
+
+def _scatter(values: np.ndarray) -> float:
+    return 1.4826 * float(np.median(np.abs(values - np.median(values))))

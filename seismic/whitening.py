@@ -1,0 +1,62 @@
+"""Zero-phase, time-variant spectral shaping with one set of gains for many traces."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft
+
+from .decon import reflectivity_colour
+from .filters import padded_length, time_variant
+from .spectra import normalised, smoother, spectrogram
+
+HOP = 0.4  # s between the times at which gains are set
+
+
+class Gains(NamedTuple):
+    """Amplitude gains, (time, frequency): every `hop` samples, from 0 Hz to Nyquist."""
+
+    values: np.ndarray
+    hop: int
+    tilt: float  # dB, the typical departure of the input from the wanted spectrum, within the band
+
+
+def design(
+    traces: np.ndarray,
+    interval: float,
+    band: tuple[float, float],
+    *,
+    until: float,
+    window: float,
+    resolution: float,
+    blueness: float,
+    limit: float,
+) -> Gains:
+    """Gains that give the traces' mean spectrum the colour of reflectivity at every time.
+
+    Spectra are averaged over `window` seconds and `resolution` Hz: detail finer than that is geology,
+    and stays. Muted samples and times after `until` do not count. The gains have a geometric mean of 1
+    in `band` at every time, so they change the shape of the spectrum and not the level of an event.
+    They stay within `limit` dB, and do not rise outside the band.
+    """
+    times, measured, each = spectrogram(normalised(traces), interval, 0.3)
+    inside = (measured >= band[0]) & (measured <= band[1])
+    level = each.sum(axis=0) / reflectivity_colour(measured, blueness) ** 2 + 1e-30
+    level /= level[:, inside].mean(axis=1, keepdims=True)
+    fill = np.interp(times, np.arange(traces.shape[1]) * interval, (traces != 0).mean(axis=0))
+    weight = fill * (times <= max(until, times[fill.argmax()])) + 1e-9
+
+    hop = max(round(HOP / interval), 1)
+    nodes = np.minimum(np.arange(traces.shape[1] // hop + 2) * hop * interval, until)
+    frequencies = fft.rfftfreq(padded_length(2 * hop, interval), interval)
+    over_time = smoother(times, nodes, window) * weight[:, None]
+    over_frequency = smoother(measured[inside], np.clip(frequencies, *band), resolution)
+    log_gain = -np.log((over_time / over_time.sum(axis=0)).T @ level[:, inside] @ over_frequency) / 2
+    passed = (frequencies >= band[0]) & (frequencies <= band[1])
+    log_gain -= np.median(log_gain[:, passed], axis=1, keepdims=True)
+    most = limit / 8.686
+    return Gains(np.exp(np.clip(log_gain, -most, most)), hop, 8.686 * float(log_gain[:, passed].std()))
+
+
+def whiten(traces: np.ndarray, gains: Gains) -> np.ndarray:
+    """Apply the gains; what was muted stays muted."""
+    return time_variant(traces, gains.values, gains.hop) * (traces != 0)
