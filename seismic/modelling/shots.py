@@ -4,9 +4,6 @@ Signs follow the SEG: downward motion is positive on the vertical. Horizontal mo
 whose real part is along the line's mean direction and whose imaginary part is to the right of it.
 """
 
-from collections.abc import Iterator
-from typing import NamedTuple
-
 import numpy as np
 from scipy import fft
 
@@ -19,14 +16,6 @@ from .spec import LineSpec
 _SPIKE_DT = 0.001  # s; spikes shared between two samples of this grid lose 1 % at 60 Hz
 _PP_BAND, _PS_BAND = (3.0, 60.0), (3.0, 38.0)  # Hz
 _TABLE_OFFSETS = 160
-
-
-class Shot(NamedTuple):
-    """One record: the indices of the shot and its receivers, and (receiver, sample) traces by component."""
-
-    number: int
-    receivers: np.ndarray
-    traces: dict[str, np.ndarray]
 
 
 class Modeller:
@@ -51,43 +40,48 @@ class Modeller:
         self._level = 0.02 / (2 * spec.target_depth)  # a fair reflection from the target, which sets the noise
         self._noise = _noise_bank(spec)
 
-    def __iter__(self) -> Iterator[Shot]:
-        return map(self.shot, range(self.spec.shots))
-
-    def shot(self, number: int) -> Shot:
+    def record(self, shot: int, component: str) -> np.ndarray:
+        """The (channel, sample) traces of one shot, on the "vertical", "radial" or "transverse" element."""
         spec, field = self.spec, self.field
-        receivers, distance, heading = self._geometry(number)
-        start, end = field.shots.along[number], field.receivers.along[receivers]
+        receivers, distance, heading = self._geometry(shot)
+        path = field.shots.along[shot], field.receivers.along[receivers], distance
         p_delay, s_delay = (
-            field.shots.p_delay[number] + delay[receivers, None]
+            field.shots.p_delay[shot] + delay[receivers, None]
             for delay in (field.receivers.p_delay, field.receivers.s_delay)
         )
         first_time = np.interp(distance, self._offsets, self._first_arrivals)[:, None] + p_delay
         first_size = 0.3 / (distance[:, None] + 50) / np.sqrt(1 + distance[:, None] / 200)
-        first = self._spectra(first_time, first_size) * self._pp_wavelet
-        roll = self._ground_roll(distance)
+        first, roll = self._spectra(first_time, first_size) * self._pp_wavelet, self._ground_roll(distance)
 
-        time, size = self._pp.arrivals(start, end, distance)
-        vertical = self._traces(self._spectra(time + p_delay, -size) * self._pp_wavelet - first + roll)
-        vertical *= field.shots.gain[number]
-        vertical += self._random_noise(receivers, field.vertical_faults, spec.random(3, number))
-        traces = {"vertical": _plant(vertical, receivers, field.receivers.gain, field.vertical_faults)}
-
-        time, size = self._ps.arrivals(start, end, distance)
-        time, motion = self._split(time + s_delay, size * heading[:, None])
-        in_plane = 0.5 * first + 0.7j * roll
-        pointing = np.exp(1j * np.radians(field.geophone_azimuths[receivers, None] - spec.azimuth))
-        noise = self._random_noise(receivers, field.horizontal_faults, spec.random(4, number))
-        if spec.transverse or pointing.imag.any():
-            noise = noise + 1j * self._random_noise(receivers, field.horizontal_faults, spec.random(5, number))
-        for name, axis in (("radial", pointing), ("transverse", 1j * pointing))[: 1 + spec.transverse]:
+        if component == "vertical":
+            gain, faults = field.receivers.gain, field.vertical_faults
+            time, size = self._pp.arrivals(*path)
+            spectra = self._spectra(time + p_delay, -size) * self._pp_wavelet - first + roll
+            noise = self._random_noise(receivers, faults, spec.random(3, shot))
+        else:
+            gain, faults = field.horizontal_gain, field.horizontal_faults
+            turn = field.geophone_azimuths[receivers, None] - spec.azimuth + {"radial": 0, "transverse": 90}[component]
+            axis = np.exp(1j * np.radians(turn)).astype(np.complex64)
+            time, size = self._ps.arrivals(*path)
+            time, motion = self._split(time + s_delay, size * heading[:, None])
             spectra = self._spectra(time, (motion / axis).real) * self._ps_wavelet
-            spectra += in_plane * (heading[:, None] / axis).real.astype(np.float32)
-            horizontal = self._traces(spectra)
-            horizontal *= field.shots.gain[number]
-            horizontal += (noise * axis.conj().astype(np.complex64)).real
-            traces[name] = _plant(horizontal, receivers, field.horizontal_gain, field.horizontal_faults)
-        return Shot(number, receivers, traces)
+            spectra += (0.5 * first + 0.7j * roll) * (heading[:, None] / axis).real.astype(np.float32)
+            noise = axis.real * self._random_noise(receivers, faults, spec.random(4, shot))
+            if axis.imag.any():
+                noise += axis.imag * self._random_noise(receivers, faults, spec.random(5, shot))
+        signal = np.float32(field.shots.gain[shot]) * fft.irfft(spectra, self._length)[:, : spec.samples]
+        return _plant(signal + noise, receivers, gain, faults)
+
+    def headers(self) -> dict[str, np.ndarray]:
+        """Geometry of every trace, shot after shot. `shot` and `receiver` index the stations of `field`."""
+        spec, field = self.spec, self.field
+        shot = np.repeat(np.arange(spec.shots), spec.channels)
+        receiver = np.concatenate([field.spread(number) for number in range(spec.shots)])
+        headers = {"shot": shot, "receiver": receiver}
+        for end, stations, index in (("source", field.shots, shot), ("receiver", field.receivers, receiver)):
+            headers |= {f"{end}_{name}": getattr(stations, name)[index] for name in ("along", "x", "y", "elevation")}
+        distance = np.concatenate([self._geometry(number)[1] for number in range(spec.shots)])
+        return headers | {"offset": np.copysign(distance, headers["receiver_along"] - headers["source_along"])}
 
     def _geometry(self, shot: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The live receivers, their distances from the shot, and unit vectors from the shot toward them."""
@@ -117,9 +111,6 @@ class Modeller:
         np.add.at(spikes, index.ravel(), size.astype(np.float32).ravel() - later)
         np.add.at(spikes, index.ravel() + 1, later)
         return fft.rfft(spikes.reshape(rows, columns))[:, : self._frequencies.size]
-
-    def _traces(self, spectra: np.ndarray) -> np.ndarray:
-        return fft.irfft(spectra, self._length)[:, : self.spec.samples]
 
     def _ground_roll(self, distance: np.ndarray) -> np.ndarray:
         """Spectra of a dispersive Rayleigh wave of 5 to 16 Hz, without what would wrap around the record."""

@@ -45,7 +45,6 @@ class LineSpec:
     """How far the line winds to either side."""
     shot_skid: float = 0.0
     """How far the shots stand to the right of the receivers."""
-    transverse: bool = False
     splitting: tuple[Anisotropy, ...] = ()
     geophone_azimuth: float | None = None
     """Of the first horizontal element; along the line by default. The second is 90° clockwise from it."""
