@@ -45,6 +45,7 @@ class Rows:
     columns: dict[str, np.ndarray]
     lines: np.ndarray
     warnings: list[str] = field(default_factory=list)
+    units: dict[str, str] = field(default_factory=dict)  # as the file gave them
 
     def __getitem__(self, name: str) -> np.ndarray:
         return self.columns[name]
@@ -65,14 +66,17 @@ class NoHeaderError(InputError):
     """No line of a table names the columns that are needed."""
 
 
-def read_table(location: Location, columns: Mapping[str, Column], header: Sequence[str] | None = None) -> Rows:
+def read_table(
+    location: Location, columns: Mapping[str, Column], header: Sequence[str] | None = None, length_unit: str = ""
+) -> Rows:
     """Read `columns` from a table with any usual encoding, delimiter and decimal mark. Other columns are ignored.
 
     Title lines, empty rows and comments (#) are skipped. `header` names the columns of a file that does not.
+    Lengths that state no unit are in `length_unit`.
     """
     lines = read_text(location, limits.TABLE_BYTES).split("\n")
     if all(line.lstrip().startswith("#") for line in lines if line.strip()):
-        lines = [line.lstrip().lstrip("#") for line in lines]
+        lines = [line.lstrip("# \t") for line in lines]
     try:
         names, rows = _headerless(lines, header) if header else _split(location, lines, columns)
     except csv.Error as error:
@@ -93,6 +97,7 @@ def read_table(location: Location, columns: Mapping[str, Column], header: Sequen
     mark = decimal_mark(cell for name in numeric for cell in cells[name])
     for name, (at, unit) in found.items():
         if name in numeric:
+            table.units[name] = unit = unit or (length_unit if columns[name].kind == "length" else "")
             values = _numbers(table, names[at], cells[name], mark, columns[name].blanks)
             table.columns[name] = values * _factor(table, names[at], columns[name].kind, unit)
         else:
@@ -145,7 +150,7 @@ def _split(location: Location, lines: list[str], columns: Mapping[str, Column]) 
     best: tuple[tuple[int, int], int, str, list[str]] = ((0, 0), 0, ",", [])
     for number, line in enumerate(lines[:_TITLE_LINES], 1):
         for delimiter in _DELIMITERS:
-            _, names = next(_rows([line[:10_000].lstrip(" ").lstrip("#")], delimiter))
+            _, names = next(_rows([re.sub(r"^ *#+\s*", "", line[:10_000])], delimiter))
             found = _match(names, columns)
             score = (sum(columns[name].required for name in found), len(found))
             # Of equal lines the last before the numbers wins, as a title may mention the columns.
@@ -211,7 +216,7 @@ def _match(
     """Return the position and the unit of each column present. With `location`, refuse a name that occurs twice."""
     keys, found = [spelling(name) for name in names], {}
     for name, column in columns.items():
-        units = {"", *UNITS.get(column.kind, UNITS["length"] if column.kind == "number" else ())}
+        units = {"", *UNITS.get(column.kind, ())}
         for alias in map(spelling, (name, *column.aliases)):
             hits = [(at, key[len(alias) :]) for at, key in enumerate(keys) if key.startswith(alias)]
             hits = [(at, unit) for at, unit in hits if unit in units]

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 import numpy as np
 
@@ -98,7 +99,7 @@ class TraceFile:
                 return
             apart = (np.diff(wanted) * stride - length > gap) | (np.diff(wanted // max(1, longest // stride)) > 0)
             cuts = [0, *(np.flatnonzero(apart) + 1).tolist(), wanted.size]
-            for a, b in zip(cuts, cuts[1:], strict=False):
+            for a, b in pairwise(cuts):
                 first, span = int(wanted[a]), int(wanted[b - 1] - wanted[a])
                 data = self._whole(read(self.start + first * stride, span * stride + length), span * stride + length)
                 block = np.ndarray((span + 1, length), np.uint8, data, strides=(stride, 1))
