@@ -1,0 +1,71 @@
+"""Residual moveout of migrated gathers, as a smooth field of parabolas.
+
+Gathers and their fold are (offset, bin, time). An event at time t on the nearest offset lies at
+t + delay × (offset / longest offset)².
+"""
+
+import numpy as np
+from scipy import fft, ndimage
+
+from . import structure
+
+_TRIALS = 9
+
+
+def scan(
+    gathers: np.ndarray, fold: np.ndarray, offsets: np.ndarray, dt: float, largest: float, window: tuple[float, float]
+) -> np.ndarray:
+    """The (bin, time) delay, within ±`largest` s, that gives the stack most power.
+
+    Power is summed over a Gaussian `window` (its widths in bins and in seconds). Where that has no clear peak,
+    the delay comes from the surroundings, and in the end tends to zero.
+    """
+    samples = gathers.shape[2]
+    size = fft.next_fast_len(samples + int(largest / dt) + 1, real=True)
+    spectra = fft.rfft(gathers * fold, size)
+    trials = np.linspace(-largest, largest, _TRIALS)
+    parabola = _parabola(offsets)
+    # Turning about the mean offset keeps the stack's events still, so they stay under the same window.
+    parabola = parabola - np.average(parabola, weights=fold.sum(axis=(1, 2)) + 1e-9)
+    cell = (max(1, int(window[0] / 2)), max(1, int(window[1] / dt / 2)))
+    sigma = (window[0] / cell[0], window[1] / dt / cell[1])
+    powers = []
+    for trial in trials:
+        turn = np.exp(2j * np.pi * trial * np.outer(parabola, fft.rfftfreq(size, dt))).astype(np.complex64)
+        power = fft.irfft(np.einsum("obf,of->bf", spectra, turn), size)[:, :samples] ** 2
+        for axis, step in enumerate(cell):
+            power = np.add.reduceat(power, np.arange(0, power.shape[axis], step), axis)
+        powers.append(ndimage.gaussian_filter(power.astype(float), sigma, mode="constant"))
+    delay, sharpness = _peaks(np.array(powers), trials)
+    trust = ndimage.gaussian_filter(sharpness, sigma)
+    delay = ndimage.gaussian_filter(delay * sharpness, sigma) / (trust + 0.02 * trust.mean() + 1e-30)
+    at = np.meshgrid(
+        *((np.arange(n) + 0.5) / s - 0.5 for n, s in zip(gathers.shape[1:], cell, strict=True)), indexing="ij"
+    )
+    return ndimage.map_coordinates(delay, at, order=1, mode="nearest").astype(np.float32)
+
+
+def flatten(gathers: np.ndarray, offsets: np.ndarray, dt: float, delay: np.ndarray) -> np.ndarray:
+    """Remove a (bin, time) `delay` from the gathers."""
+    samples = np.arange(gathers.shape[2])
+    pairs = zip(gathers, _parabola(offsets), strict=True)
+    return np.stack([structure.sample(plane, samples + share * delay / dt) for plane, share in pairs])
+
+
+def semblance(gathers: np.ndarray, fold: np.ndarray) -> np.ndarray:
+    """The power of the stack and that of the gathers, each weighted by fold: their ratio is 1 if all agree."""
+    stacked = (gathers * fold).sum(axis=0) ** 2 / np.maximum(fold.sum(axis=0), 1e-6)
+    return np.array([stacked.sum(dtype=float), (gathers**2 * fold).sum(dtype=float)])
+
+
+def _parabola(offsets: np.ndarray) -> np.ndarray:
+    return (offsets / (np.abs(offsets).max() or 1)) ** 2
+
+
+def _peaks(powers: np.ndarray, trials: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The best trial, refined by a parabola, and how sharp its peak is beside the mean power."""
+    best = powers.argmax(axis=0).clip(1, trials.size - 2)
+    before, middle, after = (np.take_along_axis(powers, best[None] + k, 0)[0] for k in (-1, 0, 1))
+    bend = np.maximum(2 * middle - before - after, 0)
+    shift = ((after - before) / (2 * bend + 1e-30)).clip(-1, 1)
+    return trials[best] + shift * (trials[1] - trials[0]), bend / (middle + 0.3 * powers.mean() + 1e-30)

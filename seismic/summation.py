@@ -1,0 +1,180 @@
+"""Summation along curves over an NMO-corrected offset plane: the engine of Kirchhoff migration and of DMO.
+
+On a regular plane the curve is the same for every output trace near one velocity function, so each of its
+points adds a whole row of traces at once. The curve is carried into NMO-corrected time by its own flat-reflector
+moveout, so flat events come out where they went in, whichever formula corrected them.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft
+
+from .jit import kernel
+from .medium import Medium
+
+_OVERSAMPLING = 2
+# Half-widths of the anti-alias triangles, in oversampled samples.
+_WIDTHS = np.array([1, 2, 3, 4, 6, 8, 11, 16, 22, 32, 45, 64, 90])
+
+
+@dataclass(frozen=True)
+class Curves:
+    """One summation curve for the base of each layer of a medium. Arrays are (layer, point)."""
+
+    lag: np.ndarray
+    """Position of the input trace less that of the output trace, m."""
+    time: np.ndarray
+    """Recorded time, s."""
+    weight: np.ndarray
+    """Taper × length of line that the point stands for × the root of the curve's second derivative."""
+
+
+@dataclass(frozen=True)
+class Operator:
+    """Curves in the units of a plane: (layer + 1, point) arrays whose rows are `every` samples apart from 0 s."""
+
+    lag: np.ndarray
+    sample: np.ndarray
+    weight: np.ndarray
+    apex: np.ndarray
+    """The lag at which a flat reflector is read, for each row."""
+    every: int
+
+    @classmethod
+    def design(cls, curves: Curves, step: float, dt: float, spacing: float) -> "Operator":
+        """Weights are those of stationary phase, which pass a plane event with its amplitude unchanged."""
+        times = np.arange(1, len(curves.time) + 1) * step
+        flat, apex = _lowest(curves.time, curves.lag)
+        # Shallow moveout curves may cross; those times are muted, but the inverse must still exist.
+        flat = np.minimum.accumulate((flat - 0.05 * times)[::-1])[::-1] + 0.05 * times
+        stretch = np.interp(curves.time, flat, step / np.gradient(flat), right=0)
+        weight = curves.weight * np.sqrt(stretch / (2 * np.pi))
+        tables = (curves.lag / spacing, np.interp(curves.time, flat, times) / dt, weight, apex / spacing)
+        lag, sample, weight, apex = (np.concatenate([a[:1], a], dtype=np.float32) for a in tables)
+        sample[0] -= step / dt
+        return cls(lag, sample, weight, apex, round(step / dt))
+
+
+def sum_plane(
+    plane: np.ndarray,
+    dt: float,
+    spacing: float,
+    media: Sequence[tuple[int, Medium]],
+    curves: Callable[[Medium], Curves],
+    output: slice = slice(None),
+) -> tuple[np.ndarray, np.ndarray]:
+    """Sum a (bin, time) plane along `curves`, for the bins `output`.
+
+    `media` pairs rising bin numbers with the earth there; images made with neighbouring media are blended
+    linearly. Returns the image, and for each time the lag (bins) from which flat reflectors came.
+    """
+    first, last, _ = output.indices(len(plane))
+    nodes, samples = np.array([b for b, _ in media]), plane.shape[1]
+    operators, shares = [], []
+    for k, (_, medium) in enumerate(media):
+        share = np.interp(np.arange(first, last), nodes, np.arange(nodes.size) == k).astype(np.float32)
+        if share.any():
+            operators.append(Operator.design(curves(medium), medium.step, dt, spacing))
+            shares.append(share)
+    steepest = max(np.abs(np.diff(op.sample) * (op.weight[:, 1:] > 0)).max() for op in operators)
+    widths = _WIDTHS[: np.searchsorted(_WIDTHS, steepest * _OVERSAMPLING) + 1]
+    bank = _triangles(_half_derivative(plane, dt), widths)
+    level = np.searchsorted(widths, np.arange(widths[-1] + 1))
+    image = np.zeros((samples, last - first), np.float32)
+    for op, share in zip(operators, shares, strict=True):
+        start, stop = np.flatnonzero(share)[[0, -1]] + [0, 1]
+        part = np.zeros((samples, stop - start), np.float32)
+        _sum(bank, level, op.lag, op.sample, op.weight, op.every, first + start, part)
+        image[:, start:stop] += part * share[start:stop]
+    apex = np.mean([op.apex for op in operators], axis=0)
+    return image.T, np.interp(np.arange(samples), np.arange(apex.size) * operators[0].every, apex)
+
+
+def taper(x: np.ndarray, start: float, end: float) -> np.ndarray:
+    """One up to `start`, falling smoothly to zero at `end`."""
+    u = ((end - x) / (end - start)).clip(0, 1)
+    return u * u * (3 - 2 * u)
+
+
+def _lowest(time: np.ndarray, lag: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The least time of each row, by a parabola through three points, and its lag."""
+    rows = np.arange(len(time))
+    at = time.argmin(axis=1).clip(1, time.shape[1] - 2)
+    before, middle, after = (time[rows, at + k] for k in (-1, 0, 1))
+    shift = ((before - after) / np.maximum(2 * (before - 2 * middle + after), 1e-12)).clip(-1, 1)
+    return middle - (before - after) * shift / 4, lag[rows, at] + shift * (lag[rows, at + 1] - lag[rows, at - 1]) / 2
+
+
+def _half_derivative(plane: np.ndarray, dt: float) -> np.ndarray:
+    """Undo the half integration that summing along a curve makes. Returns (oversampled time, bin)."""
+    samples = plane.shape[1]
+    size = fft.next_fast_len(samples + samples // 4, real=True)
+    f = fft.rfftfreq(size, dt)
+    interpolation_loss = np.sinc(f * dt / _OVERSAMPLING) ** 2
+    response = _OVERSAMPLING * np.sqrt(-2j * np.pi * f) / interpolation_loss
+    spectra = fft.rfft(plane.astype(np.float32, copy=False), size) * response.astype(np.complex64)
+    return np.ascontiguousarray(fft.irfft(spectra, size * _OVERSAMPLING)[:, : samples * _OVERSAMPLING].T)
+
+
+@kernel
+def _triangles(rows: np.ndarray, widths: np.ndarray) -> np.ndarray:
+    """Copies smoothed in time by triangles, as second differences of a double sum (Lumley et al. 1994)."""
+    samples, bins = rows.shape
+    pad = widths[-1]
+    once, twice = np.zeros(bins), np.zeros((samples + 2 * pad + 1, bins))
+    for t in range(samples + pad):
+        for b in range(bins):
+            if t < samples:
+                once[b] += rows[t, b]
+            twice[pad + t + 1, b] = twice[pad + t, b] + once[b]
+    bank = np.empty((widths.size, samples, bins), np.float32)
+    for level in range(widths.size):
+        w = widths[level]
+        for t in range(samples):
+            early, now, late = twice[pad + t - w], twice[pad + t], twice[pad + t + w]
+            for b in range(bins):
+                bank[level, t, b] = (early[b] - 2 * now[b] + late[b]) / (w * w)
+    return bank
+
+
+@kernel
+def _sum(
+    bank: np.ndarray,
+    level: np.ndarray,
+    lag: np.ndarray,
+    sample: np.ndarray,
+    weight: np.ndarray,
+    every: int,
+    first: int,
+    image: np.ndarray,
+) -> None:
+    _, fine, bins = bank.shape
+    samples, width = image.shape
+    source, target = bank.reshape(-1), image.reshape(-1)
+    at = np.empty(lag.shape[1], np.float32)
+    for t in range(samples):
+        row = t // every
+        u = np.float32(t / every - row)
+        for k in range(at.size):
+            at[k] = _OVERSAMPLING * (sample[row, k] + u * (sample[row + 1, k] - sample[row, k]))
+        for k in range(1, at.size - 1):
+            w = weight[row, k] + u * (weight[row + 1, k] - weight[row, k])
+            if w == 0 or not 0 <= at[k] < fine - 1:
+                continue
+            # A triangle as long as the step between points puts its null on the first aliased frequency.
+            smoothed = level[min(int(abs(at[k + 1] - at[k - 1]) / 2 + 0.8), level.size - 1)]
+            early = int(at[k])
+            late = np.float32(at[k] - early)
+            position = first + np.float64(lag[row, k] + u * (lag[row + 1, k] - lag[row, k]))
+            left = int(np.floor(position))
+            for b in range(left, left + 1 + (position > left)):
+                share = w * np.float32(1 - abs(position - b))
+                w0, w1 = share - share * late, share * late
+                skip = max(0, -b)
+                # Unsigned indices spare the test for negative ones, which would stop the loop vectorising.
+                i, o = np.uint64((smoothed * fine + early) * bins + b + skip), np.uint64(t * width + skip)
+                below = i + np.uint64(bins)
+                for x in range(np.uint64(max(0, min(width, bins - b) - skip))):
+                    target[o + x] += w0 * source[i + x] + w1 * source[below + x]
