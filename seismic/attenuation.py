@@ -20,12 +20,11 @@ def spectral_slopes(
     times, frequencies, level = spectrogram(normalised(traces), interval, window)
     inside = (frequencies >= band[0]) & (frequencies <= band[1])
     level = level[..., inside]
-    total = level.sum(axis=2)
-    used = (times >= start[:, None] + window / 4) & (times <= end) & (total > 0)
-    mean = np.einsum("ijk,ij->jk", level, used / np.where(used, total, 1))
-    enough = used.sum(axis=0) >= max(0.25 * len(traces), 1)
+    used = (times >= start[:, None] + window / 4) & (times <= end) & (level.min(axis=2) > 0)
     centred = frequencies[inside] - frequencies[inside].mean()
-    return times[enough], np.log(mean[enough] + 1e-30) / 2 @ centred / (centred @ centred)
+    slopes = np.log(np.maximum(level, 1e-37)) / 2 @ centred / (centred @ centred)
+    enough = used.sum(axis=0) >= max(0.25 * len(traces), 1)
+    return times[enough], (slopes * used).sum(axis=0)[enough] / used.sum(axis=0)[enough]
 
 
 def inverse_quality(times: np.ndarray, slopes: np.ndarray) -> tuple[float, float]:
