@@ -67,12 +67,11 @@ def neighbour_distance(points: np.ndarray) -> float:
 
 
 def wild(points: np.ndarray) -> np.ndarray:
-    """Mark the points that lie far from the others: beyond an empty ring twice as wide as all that is inside it."""
+    """Mark the points that lie far from the others: over a kilometre beyond five times the radius of the rest."""
     radius = np.hypot(*(points - np.median(points, axis=0)).T)
     outer = np.sort(radius[np.isfinite(radius)])[len(points) // 2 :]
-    outer = outer[outer > 0]
-    jumps = np.flatnonzero(outer[1:] > 5 * outer[:-1]) if len(points) > 4 else []
-    return ~(radius <= (outer[jumps[0]] if len(jumps) else np.inf))
+    jumps = np.flatnonzero(outer[1:] > 5 * outer[:-1] + 1000)
+    return ~(radius <= (outer[jumps[0]] if jumps.size else np.inf))
 
 
 def fit_path(receivers: np.ndarray, interval: float, smoothing: float) -> Path:

@@ -41,7 +41,7 @@ _RELATION_COLUMNS = {
 _RELATIONS = {version: dict(zip(_RELATION_FIELDS, at, strict=True)) for version, at in _RELATION_COLUMNS.items()}
 _WHEN_BLANK = {"index": 1, "source_index": 1, "receiver_index": 1, "channel_step": 1}
 _WHEN_BLANK |= {"depth": 0, "uphole": 0, "elevation": 0}
-_KINDS = {"S": "source", "R": "receiver", "X": "relation"}
+KINDS = {"S": "source", "R": "receiver", "X": "relation"}
 
 
 def record_kinds(text: str) -> set[str]:
@@ -59,7 +59,7 @@ def read_sps(location: Location, kind: str) -> Rows:
     text = read_text(location, limits.TABLE_BYTES)
     records = [(number, line.ljust(80)) for number, line in enumerate(text.split("\n"), 1) if line.startswith(kind)]
     if not records:
-        raise InputError(f"{location} has no {_KINDS[kind]} records (lines that start with {kind}). Check its role.")
+        raise InputError(f"{location} has no {KINDS[kind]} records (lines that start with {kind}). Check its role.")
     version = "2.1" if _is_revised(records[0][1], kind) else "0"
     table = Rows(str(location), {}, np.array([number for number, _ in records]))
     for name, (first, last) in (_RELATIONS if kind == "X" else _POINTS)[version].items():

@@ -99,11 +99,12 @@ class TraceFile:
                 return
             apart = (np.diff(wanted) * stride - length > gap) | (np.diff(wanted // max(1, longest // stride)) > 0)
             cuts = [0, *(np.flatnonzero(apart) + 1).tolist(), wanted.size]
+            skips = np.cumsum(np.diff(wanted, prepend=0) != 1)
             for a, b in pairwise(cuts):
                 first, span = int(wanted[a]), int(wanted[b - 1] - wanted[a])
                 data = self._whole(read(self.start + first * stride, span * stride + length), span * stride + length)
                 block = np.ndarray((span + 1, length), np.uint8, data, strides=(stride, 1))
-                yield places[a:b], block if np.all(np.diff(wanted[a:b]) == 1) else block[wanted[a:b] - first]
+                yield places[a:b], block if skips[a] == skips[b - 1] else block[wanted[a:b] - first]
 
     def _whole(self, data: bytes, length: int) -> bytes:
         if len(data) < length:

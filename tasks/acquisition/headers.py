@@ -1,0 +1,184 @@
+"""The trace headers of a list of files, as columns in metres and seconds."""
+
+from collections import defaultdict
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...storage import limits
+from ...storage.coordinates import Frame, from_dms
+from ...storage.errors import InputError
+from ...storage.segy import TRACE_WORDS, TraceFile, Word, open_traces
+from ...storage.segy.samples import FORMATS
+from ...storage.segy.words import STANDARD_SCALARS, scaled
+from .options import SegyOptions
+
+Warn = Callable[[str], None]
+
+_LENGTHS = ("offset", "source_elevation", "receiver_elevation", "source_depth", "source_datum", "receiver_datum")
+_TIMES = ("uphole", "delay", "static")
+_COORDINATE_KINDS = {2: "arcsec", 3: "degrees", 4: "dms"}
+
+
+@dataclass(frozen=True)
+class Headers:
+    """Columns with a row for each trace. `file` and `row` say where the trace is."""
+
+    files: Sequence[TraceFile]
+    columns: dict[str, np.ndarray]
+
+    def __getitem__(self, name: str) -> np.ndarray:
+        return self.columns[name]
+
+    def __len__(self) -> int:
+        return self["row"].size
+
+    def where(self, keep: np.ndarray) -> "Headers":
+        if keep.dtype == bool and keep.all():
+            return self
+        return replace(self, columns={name: column[keep] for name, column in self.columns.items()})
+
+    def updated(self, columns: Mapping[str, np.ndarray]) -> "Headers":
+        return replace(self, columns={**self.columns, **columns})
+
+    @property
+    def name(self) -> str:
+        """The files, for a message."""
+        return self.files[0].location + (f" and {len(self.files) - 1} more" if len(self.files) > 1 else "")
+
+    def first(self, marked: np.ndarray) -> str:
+        """Name the first of the `marked` traces."""
+        at = int(marked.argmax())
+        return f"{self.files[self['file'][at]].location}, trace {self['row'][at] + 1}"
+
+    def samples_of(self, at: int) -> np.ndarray:
+        return self.files[self["file"][at]].read(self["row"][at : at + 1])[0]
+
+
+def open_files(locations: Sequence[str], options: SegyOptions, warn: Warn) -> list[TraceFile]:
+    """Open the files of one component, which must agree in their interval. A warning that many share is given once."""
+    interval = None if options.interval_ms is None else options.interval_ms / 1000
+    settings = {"samples": options.samples, "interval": interval, "truncated": options.truncated}
+    files = [open_traces(location, sample_format=options.format, **settings) for location in locations]
+    oddities = defaultdict(list)
+    for file in files:
+        if not np.isclose(file.interval, files[0].interval, rtol=1e-6, atol=0):
+            raise InputError(
+                f"{file.location} is sampled at {file.interval * 1000:g} ms and {files[0].location} at "
+                f"{files[0].interval * 1000:g} ms. The files of one component must agree: leave one out or resample it."
+            )
+        for warning in file.warnings:
+            oddities[warning].append(file.location)
+    for warning, names in oddities.items():
+        warn(f"{names[0]}{f' and {len(names) - 1} more' if len(names) > 1 else ''}: {warning}")
+    if (count := sum(file.traces for file in files)) > limits.TRACES:
+        raise InputError(f"{locations[0]}: {count:,} traces, and the limit is {limits.TRACES:,}. Split the line.")
+    return files
+
+
+def header_word(byte: int, kind: str | None, like: Word | None) -> Word:
+    """Return the word at `byte`, of the type `kind` or else of the type of the word that it is `like`."""
+    like = like or Word(byte)
+    if kind is None:
+        return like._replace(byte=byte)
+    is_float = kind.startswith(("ibm", "ieee"))
+    return Word(byte, "ibm" if kind == "ibm" else FORMATS[kind].type, None if is_float else like.scalar)
+
+
+def read_headers(
+    files: Sequence[TraceFile],
+    names: Sequence[str],
+    options: SegyOptions,
+    extra: Mapping[str, Word] | None = None,
+    rows: np.ndarray | slice = slice(None),
+) -> Headers:
+    """Read the words `names`, and any `extra` ones, in the files' own units."""
+    moved = {name: header_word(word.byte, word.type, TRACE_WORDS.get(name)) for name, word in options.bytes.items()}
+    moved |= extra or {}
+    names = list(dict.fromkeys([*names, *moved]))
+    rescaled = [name for name in names if moved.get(name, TRACE_WORDS.get(name, Word(1))).scalar == "coordinate_scalar"]
+    if options.scalar is not None:
+        moved |= {name: moved.get(name, TRACE_WORDS[name])._replace(scalar=None) for name in rescaled}
+    parts = []
+    for number, file in enumerate(files):
+        row = np.arange(file.traces, dtype=np.int32)[rows]
+        parts.append(file.headers(names, row, moved) | {"file": np.full(row.size, number, np.int32), "row": row})
+    columns = {name: np.concatenate([part.pop(name) for part in parts]) for name in list(parts[0])}
+    if options.scalar is not None:
+        columns |= {name: scaled(columns[name], np.asarray(options.scalar)) for name in rescaled}
+    return Headers(files, columns)
+
+
+def length_unit(files: Sequence[TraceFile], options: SegyOptions, warn: Warn) -> str:
+    """Return "m" or "ft"."""
+    stated = {file.unit: file.location for file in files if file.unit}
+    if options.unit:
+        return options.unit
+    cure = "Give `segy: {unit: m}` or `segy: {unit: ft}` in the survey file"
+    if len(stated) > 1:
+        raise InputError(f"{stated['m']} is in metres and {stated['ft']} in feet (bytes 3255-3256). {cure}.")
+    if not stated:
+        warn(f"{files[0].location} does not say whether its lengths are metres or feet, so metres are assumed. {cure}")
+    return next(iter(stated), "m")
+
+
+def in_si(headers: Headers, unit: str) -> Headers:
+    """Convert everything but the coordinates."""
+    factors = dict.fromkeys(_LENGTHS, Frame(unit).metres) | dict.fromkeys(_TIMES, 1e-3)
+    present = factors.keys() & headers.columns.keys()
+    return headers.updated({name: np.nan_to_num(headers[name], posinf=0, neginf=0) * factors[name] for name in present})
+
+
+def projected(
+    headers: Headers, points: Sequence[str], unit: str, options: SegyOptions, warn: Warn, frame: Frame | None = None
+) -> tuple[Headers, Frame]:
+    """Convert the coordinates of `points` ("source", "receiver", "cdp") to metres, in `frame` if one is settled.
+
+    A position of exactly (0, 0) is marked in the column `unplaced`, since it may mean that there is none.
+    """
+    raw = {p: [np.nan_to_num(headers[f"{p}_{axis}"], nan=1e30).clip(-1e30, 1e30) for axis in "xy"] for p in points}
+    unplaced = np.any([(x == 0) & (y == 0) for x, y in raw.values()], axis=0)
+    placed = ~unplaced if not unplaced.all() else unplaced
+    kind = options.coordinates or _coordinate_kind(headers, raw, placed, Frame(unit).metres, warn)
+    own = Frame(unit)
+    if kind != "length":
+        to_degrees = {"arcsec": lambda value: value / 3600, "degrees": lambda value: value, "dms": from_dms}[kind]
+        raw = {point: [to_degrees(value) for value in pair] for point, pair in raw.items()}
+        longitude, latitude = (float(np.quantile(value[placed], 0.5, method="lower")) for value in raw[points[-1]])
+        if abs(latitude) > 89.5 or abs(longitude) > 360:
+            raise InputError(
+                f"{headers.name}: longitude {longitude:g}°, latitude {latitude:g}° is no place for a line. Set "
+                "`coordinates` or `scalar` under `segy` in the survey file."
+            )
+        own = Frame(unit, (round(longitude, 2), round(latitude, 2)), 3600.0 if kind == "arcsec" else 1.0)
+    if frame is not None and (frame.origin is None) != (own.origin is None):
+        raise InputError(
+            f"{headers.name} and the other files must all have map coordinates or all geographic ones (bytes 89-90). "
+            "Convert one, or set `segy: {coordinates: ...}` in the survey file."
+        )
+    columns = {"unplaced": unplaced}
+    for point, (x, y) in raw.items():
+        converter = replace(frame or own, unit=unit, per_degree=1.0)
+        columns[f"{point}_x"], columns[f"{point}_y"] = converter.to_metres(x, y)
+    return headers.updated(columns), frame or own
+
+
+def _coordinate_kind(
+    headers: Headers, raw: Mapping[str, list[np.ndarray]], placed: np.ndarray, metres: float, warn: Warn
+) -> str:
+    """Believe bytes 89-90, unless the values are too large for angles or reproduce the offsets as they stand."""
+    scalars = np.abs(headers["coordinate_scalar"][placed])
+    if (odd := ~np.isin(scalars, STANDARD_SCALARS)).any() and any(x.any() for x, _ in raw.values()):
+        warn(f"{headers.name}: the coordinate scalar {scalars[odd][0]} is not a power of ten, but is applied")
+    kind = _COORDINATE_KINDS.get(int(np.median(headers["coordinate_units"][placed])), "length")
+    x, y = (np.median(np.abs(value[placed])) for value in next(iter(raw.values())))
+    per_degree = {"arcsec": 3600, "dms": 10_000}.get(kind, 1)
+    possible = x <= 360 * per_degree and y <= 90 * per_degree
+    if "source" in raw and "receiver" in raw and (offset := np.median(np.abs(headers["offset"]))) > 0:
+        distance = np.median(np.hypot(*(np.array(raw["receiver"]) - raw["source"]))) * metres
+        possible = possible and not 0.9 < distance / offset < 1.1
+    if kind != "length" and not possible:
+        warn(f"{headers.name}: bytes 89-90 call the coordinates geographic, but they are lengths, and are read as such")
+        return "length"
+    return kind

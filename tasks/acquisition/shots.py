@@ -1,0 +1,161 @@
+"""From the files of each component to its seismic traces, each with a believable position."""
+
+import re
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from ...seismic import geometry
+from ...storage import positions
+from ...storage.coordinates import FOOT, Frame
+from ...storage.errors import InputError
+from ...storage.segy import TraceFile
+from . import components
+from .headers import Headers, Warn, in_si, length_unit, projected, read_headers
+from .options import ComponentOptions, GeometryOptions, SegyOptions
+
+_WORDS = (
+    *positions.POSITION_WORDS, "record", "channel", "shot_point", "cdp", "trace_id", "offset", "coordinate_scalar",
+    "coordinate_units", "delay", "static", "interval", "weight",
+)  # fmt: skip
+
+
+def read_shots(
+    files: Mapping[str, Sequence[TraceFile]],
+    segy: SegyOptions,
+    split: ComponentOptions,
+    options: GeometryOptions,
+    warn: Warn,
+    rows: np.ndarray | slice = slice(None),
+) -> tuple[dict[str, Headers], Frame]:
+    """Return the headers of each component, in metres and seconds, and the frame of the input's coordinates."""
+    scans: dict[tuple[str, ...], Headers] = {}
+    names = {component: tuple(file.location for file in own) for component, own in files.items()}
+    frame, chosen = None, {}
+    for component, own in files.items():
+        if names[component] not in scans:
+            headers = read_headers(own, _WORDS, segy, {"component": components.code_word(split)}, rows)
+            headers, frame = _placed(_seismic(headers, split, segy, warn), segy, options, frame, warn)
+            scans[names[component]] = headers
+            _check_offsets(headers, warn)
+        shared = sum(bool(set(names[component]) & set(other)) for other in names.values()) > 1
+        chosen[component] = components.select(scans[names[component]], component, split, shared, warn)
+        if not shared:
+            _check_label(own[0], component, warn)
+    return chosen, frame or Frame()
+
+
+def _seismic(headers: Headers, split: ComponentOptions, segy: SegyOptions, warn: Warn) -> Headers:
+    extra = components.auxiliary(headers, split)
+    if extra.all():
+        raise InputError(f"{headers.name}: every trace is auxiliary (bytes 29-30). Move `trace_id` in `segy: bytes`.")
+    if extra.any():
+        warn(f"{extra.sum()} auxiliary traces are left out (first: {headers.first(extra)})")
+    headers = headers.where(~extra)
+    interval = headers["interval"]
+    usual = np.median(interval)
+    if segy.interval_ms is None and (odd := (interval != usual) & (interval > 0) & (usual > 0)).any():
+        raise InputError(
+            f"{headers.first(odd)}: its interval is {interval[odd][0]} µs, and that of most traces {usual:g} (bytes "
+            "117-118). Resample it or, if the word is wrong, give `segy: {interval_ms: ...}` in the survey file."
+        )
+    if headers["static"].any():
+        warn(f"{headers.name}: bytes 103-104 say that statics were applied. They stay applied, and are not in ours")
+    return headers
+
+
+def _placed(
+    headers: Headers, segy: SegyOptions, options: GeometryOptions, frame: Frame | None, warn: Warn
+) -> tuple[Headers, Frame]:
+    if options.traces or options.sources:
+        unit = segy.unit or headers.files[0].unit or "m"
+        return _from_files(in_si(headers, unit), options, unit, warn)
+    if not any(headers[f"{point}_{axis}"].any() for point in ("source", "receiver") for axis in "xy"):
+        raise InputError(
+            f"{headers.name} has no geometry: the coordinates at bytes 73-88 are all zero. In the survey file, give "
+            "SPS files or tables as `geometry: {sources: ..., receivers: ..., relations: ...}`, or the coordinates' "
+            "bytes as `segy: {bytes: {source_x: ..., source_y: ..., receiver_x: ..., receiver_y: ...}}`."
+        )
+    unit = length_unit(headers.files, segy, warn)
+    headers, frame = projected(in_si(headers, unit), ("source", "receiver"), unit, segy, warn, frame)
+    return _tame(headers, options, warn), frame
+
+
+def _from_files(headers: Headers, options: GeometryOptions, unit: str, warn: Warn) -> tuple[Headers, Frame]:
+    if options.sources and options.receivers:
+        listed = positions.from_stations(options.sources, options.receivers, options.relations, headers.columns, unit)
+    else:
+        listed = positions.from_trace_table(options.traces or "", headers.columns, unit)
+    for warning in listed.warnings:
+        warn(warning)
+    if not listed.found.all():
+        at = listed.found.argmin()
+        which = f"{headers.first(~listed.found)}, record {headers['record'][at]}, channel {headers['channel'][at]}"
+        where = options.traces or options.relations or f"{options.sources} and {options.receivers}"
+        if listed.found.mean() < 0.5:
+            raise InputError(
+                f"{np.sum(~listed.found)} of {len(headers)} traces have no position in {where} (first: {which}). "
+                "Check that the files belong to this line, and that bytes 9-12 and 13-16 hold the record and channel."
+            )
+        warn(f"{np.sum(~listed.found)} traces have no position in {where}, and are left out (first: {which})")
+    headers = headers.updated(listed.columns | {"unplaced": np.zeros(len(headers), bool)}).where(listed.found)
+    return _tame(headers, options, warn), listed.frame
+
+
+def _tame(headers: Headers, options: GeometryOptions, warn: Warn) -> Headers:
+    """Leave out the traces with no position, and refuse wild ones, before anything is sized by the line's length."""
+    x, y = (np.concatenate([headers[f"source_{axis}"], headers[f"receiver_{axis}"]]) for axis in "xy")
+    points, index = geometry.distinct(x, y)
+    far = geometry.wild(points)[index].reshape(2, -1).any(axis=0)
+    wild = far & ~headers["unplaced"] & ~np.isin(headers["trace_id"], components.DEAD)
+    if far.all():
+        raise InputError(
+            f"{headers.name} has no usable geometry: the sources and the receivers lie far apart, or one of them has "
+            "no coordinates (bytes 73-88). Give their bytes under `segy`, or SPS files under `geometry`."
+        )
+    if wild.any() and not options.drop_wild:
+        at = wild.argmax()
+        source, receiver, middle = (
+            "({:.0f}, {:.0f})".format(*point) for point in (*points[index.reshape(2, -1)[:, at]], np.median(points, 0))
+        )
+        raise InputError(
+            f"{headers.first(wild)}: a wild coordinate. Its source is at {source} m and its receiver at {receiver}, "
+            f"while the line lies round {middle}. Correct the {wild.sum()} such traces, or leave them out with "
+            "`geometry: {drop_wild: true}` in the survey file."
+        )
+    if far.any():
+        warn(f"{far.sum()} traces have no position near the line, and are left out (first: {headers.first(far)})")
+    return headers.where(~far)
+
+
+def _check_offsets(headers: Headers, warn: Warn) -> None:
+    stated = np.abs(headers["offset"])
+    if not stated.any():
+        return
+    distance = np.hypot(headers["receiver_x"] - headers["source_x"], headers["receiver_y"] - headers["source_y"])
+    wrong = np.abs(stated - distance) > 2 + 0.02 * distance
+    if not wrong.any():
+        return
+    ratio = np.median(distance) / max(np.median(stated), 1e-9)
+    hint = ""
+    if np.isclose([ratio * FOOT, ratio / FOOT], 1, atol=0.03).any():
+        hint = " One may be in feet: see `segy: {unit: ...}`."
+    elif not 0.2 < ratio < 5:
+        hint = " The coordinate scalar may be wrong: see `segy: {scalar: ...}`."
+    warn(
+        f"on {wrong.sum()} of {wrong.size} traces the offset (bytes 37-40) disagrees with the coordinates (first: "
+        f"{headers.first(wrong)}, {stated[wrong][0]:.6g} m against {distance[wrong][0]:.6g} m).{hint} The coordinates "
+        "are used"
+    )
+
+
+def labelled_components(file: TraceFile) -> list[str]:
+    """Return the components that a file's text header says it holds."""
+    pattern = r"\b{0}\s+COMPONENT|\bCOMPONENT\W+{0}\b"
+    return [name for name in components.CODES if re.search(pattern.format(name), file.text, re.IGNORECASE)]
+
+
+def _check_label(file: TraceFile, component: str, warn: Warn) -> None:
+    labels = labelled_components(file)
+    if labels and component not in labels:
+        warn(f"{file.location} is given as the {component}, but its text header calls it the {labels[0]} component")

@@ -1,0 +1,249 @@
+"""Put the traces of all components on one line: the same stations, shots and rows for each."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...seismic import geometry
+from ...storage import limits
+from ...storage.coordinates import FOOT
+from ...storage.errors import InputError
+from ...storage.positions import POSITION_WORDS
+from . import components
+from .headers import Headers, Warn
+
+Columns = dict[str, np.ndarray]
+
+_FARTHEST_CONVERSION = 0.75  # of the way from source to receiver: the asymptotic point for Vp/Vs = 3
+
+
+@dataclass(frozen=True)
+class Spread:
+    """`traces` has a row for each shot and receiver that any component recorded, sorted by shot and then receiver."""
+
+    traces: Columns
+    rows: dict[str, np.ndarray]  # for each component, where each trace is in its headers, or -1
+    line: Columns
+    station_interval: float
+    bin_size: float
+    crookedness: float  # the greatest distance of a receiver from the line, m
+
+
+def lay_out(recorded: Mapping[str, Headers], bin_size: float | None, warn: Warn) -> Spread:
+    """Fit the line, number its stations and shots, and match the components trace for trace."""
+    first = next(iter(recorded.values()))
+    names = (*POSITION_WORDS, "record", "channel", "shot_point", "cdp")
+    pool = {name: np.concatenate([headers[name] for headers in recorded.values()]) for name in names}
+    part = np.repeat(np.arange(len(recorded)), [len(headers) for headers in recorded.values()])
+    path, rough, crookedness = _locate(pool, first, recorded)
+    pool["shot"] = _shots(pool, part, first.name, warn)
+    keys = pool["shot"] * (pool["receiver"].max() + 1) + pool["receiver"]
+    every, place = np.unique(keys, return_inverse=True)
+    rows, donor = {}, np.full(every.size, -1)
+    for number, (component, headers) in enumerate(recorded.items()):
+        rows[component] = _rows(headers, place[part == number], every.size, warn)
+        donor = np.where((donor < 0) & (rows[component] >= 0), rows[component] + np.argmax(part == number), donor)
+    _check_match(recorded, rows, warn)
+    traces = {name: column[donor] for name, column in pool.items()}
+    _mend_elevations(traces, rough, first.name, warn)
+    interval = geometry.station_interval(np.unique(traces["receiver_along"]), rough, (1.0, FOOT))
+    line = _bins(traces, path, bin_size or interval / 2, len(recorded) > 1, first.name)
+    for name in ("cdp", "shot_point", "source"):
+        del traces[name]
+    return Spread(traces, rows, line, interval, bin_size or interval / 2, crookedness)
+
+
+def _locate(pool: Columns, first: Headers, recorded: Mapping[str, Headers]) -> tuple[geometry.Path, float, float]:
+    """Add the stations, their distances along the line and the signed offsets to `pool`."""
+    points = {role: geometry.distinct(pool[f"{role}_x"], pool[f"{role}_y"]) for role in ("source", "receiver")}
+    receivers = points["receiver"][0]
+    _check_overlap(recorded)
+    interval = _rough_interval(first)
+    if (extent := np.hypot(*np.ptp(receivers, axis=0))) > interval * limits.BINS:
+        raise InputError(
+            f"{first.name}: receivers {interval:.3g} m apart cover {extent:,.0f} m, which passes the limit of "
+            f"{limits.BINS:,} bins. Check the coordinates and their scalar."
+        )
+    distance = np.hypot(pool["receiver_x"] - pool["source_x"], pool["receiver_y"] - pool["source_y"])
+    path = geometry.fit_path(receivers, interval, np.sqrt(np.mean(distance**2)) / 4)
+    along = {role: path.locate(own)[0][index] for role, (own, index) in points.items()}
+    if _runs_backward(first, along["source"][: len(first)], along["receiver"][: len(first)]):
+        path = path.reversed()
+    across = {}
+    for role, (own, index) in points.items():
+        own_along, across[role] = path.locate(own)
+        station = geometry.stations(own_along, across[role], interval)
+        pool[role] = station[index]
+        pool[f"{role}_along"] = (np.bincount(station, own_along) / np.bincount(station))[pool[role]]
+    breadth = np.ptp(np.percentile(across["source"], [10, 90]))
+    if geometry.is_areal(*path.locate(receivers), interval) or breadth > max(
+        0.5 * np.percentile(distance, 90), 4 * interval
+    ):
+        raise InputError(
+            f"{first.name} is a 3-D survey: its stations cover an area, not a line. Only 2-D lines, straight or "
+            "crooked, can be processed. Extract one receiver line, with the shots along it."
+        )
+    pool["offset"] = np.where(pool["receiver_along"] >= pool["source_along"] - 1e-3 * interval, distance, -distance)
+    return path, interval, float(np.abs(across["receiver"]).max())
+
+
+def _check_overlap(recorded: Mapping[str, Headers]) -> None:
+    """Components from different places would otherwise pass for one line with a long gap."""
+    first, *others = recorded.values()
+    own = np.column_stack([first["receiver_x"], first["receiver_y"]])
+    for other in others:
+        middle = np.median([other["receiver_x"], other["receiver_y"]], axis=1)
+        if (gap := np.hypot(*(own - middle).T).min()) > np.hypot(*np.ptp(own, axis=0)) / 2:
+            raise InputError(
+                f"The components do not match: the receivers of {other.name} lie {gap:,.0f} m from those of "
+                f"{first.name}. Give the files of one line, with the same coordinates and scalars."
+            )
+
+
+def _rough_interval(headers: Headers) -> float:
+    """Return the distance between neighbouring receivers of the largest shot, or else of the whole line."""
+    _, source = geometry.distinct(headers["source_x"], headers["source_y"])
+    for chosen in (source == np.bincount(source).argmax(), slice(None)):
+        receivers, _ = geometry.distinct(headers["receiver_x"][chosen], headers["receiver_y"][chosen])
+        if len(receivers) > 1:
+            break
+    else:
+        raise InputError(
+            f"{headers.name} has no usable geometry: every trace has the same receiver position (bytes 81-88). Give "
+            "the coordinates' bytes under `segy`, or SPS files under `geometry`, in the survey file."
+        )
+    if np.array_equal(headers["source_x"], headers["receiver_x"]) and np.array_equal(
+        headers["source_y"], headers["receiver_y"]
+    ):
+        raise InputError(f"{headers.name} is a stack: every offset is zero. Give it as `sections: {{pp: ...}}`.")
+    if (interval := geometry.neighbour_distance(receivers)) < 0.02:
+        raise InputError(
+            f"{headers.name}: its receivers are {interval:.2g} m apart. Either the coordinate scalar (bytes 71-72) is "
+            "wrong or the coordinates are degrees: set `scalar` or `coordinates` under `segy` in the survey file."
+        )
+    return interval
+
+
+def _correlation(a: np.ndarray, b: np.ndarray) -> float:
+    a, b = a - a.mean(), b - b.mean()
+    return float(a @ b / (np.sqrt((a @ a) * (b @ b)) or 1))
+
+
+def _runs_backward(headers: Headers, source: np.ndarray, receiver: np.ndarray) -> bool:
+    """The line runs the way in which the crew's numbers rise."""
+    _, shot = np.unique(source, return_inverse=True)
+    channel, position = (v - (np.bincount(shot, v) / np.bincount(shot))[shot] for v in (headers["channel"], receiver))
+    numberings = [(headers["cdp"], source + receiver), (headers["shot_point"], source), (channel, position)]
+    agreements = (_correlation(*pair) for pair in [*numberings, (headers["record"], source)])
+    return next((agreement < 0 for agreement in agreements if abs(agreement) > 0.8), False)
+
+
+def _shots(pool: Columns, part: np.ndarray, name: str, warn: Warn) -> np.ndarray:
+    """Number the shots along the line. Records at one source point are separate shots if they share receivers."""
+    source = pool["source"]
+    _, record = np.unique(pool["record"], return_inverse=True)
+    order = np.lexsort([record, pool["receiver"], source, part])
+    same = np.all([np.diff(key[order]) == 0 for key in (part, source, pool["receiver"])], axis=0)
+    repeated = np.unique(source[order][1:][same & (np.diff(record[order]) != 0)])
+    if repeated.size == 0:
+        return source
+    warn(f"{name}: {repeated.size} source points were recorded more than once. Each record is kept as a shot")
+    turn, pair = np.zeros(source.size, np.int64), source * (record.max() + 1) + record
+    numbered_alike = np.isin(pair, pair[part == 0]).mean() > 0.5 + 0.5 * np.mean(part == 0)
+    for own in [part >= 0] if numbered_alike else [part == number for number in np.unique(part)]:
+        pairs, index = np.unique(pair[own], return_inverse=True)
+        turn[own] = index - np.searchsorted(pairs, source[own] * (record.max() + 1))
+    return np.unique(source * (turn.max() + 1) + turn * np.isin(source, repeated), return_inverse=True)[1]
+
+
+def _rows(headers: Headers, place: np.ndarray, count: int, warn: Warn) -> np.ndarray:
+    """Return the row in `headers` of each place, or -1. Of duplicates, the first that is not marked dead is kept."""
+    order = np.argsort(np.isin(headers["trace_id"], components.DEAD), kind="stable")
+    filled, first = np.unique(place[order], return_index=True)
+    rows = np.full(count, -1)
+    rows[filled] = order[first]
+    extra = rows[place] != np.arange(place.size)
+    if extra.mean() > 0.3:
+        probes = np.flatnonzero(extra)[:: max(1, extra.sum() // 8)]
+        if sum(not _same_samples(headers, at, headers, rows[place[at]]) for at in probes) > probes.size / 2:
+            raise InputError(
+                f"{headers.name} has {place.size / filled.size:.2g} different traces for each shot and receiver "
+                f"(first: {headers.first(extra)}). If they are components: {components.CURE} If not, the coordinates "
+                "are too coarse or the record numbers (bytes 9-12) are missing."
+            )
+    if extra.any():
+        warn(f"{extra.sum()} traces repeat a shot and receiver, and are left out (first: {headers.first(extra)})")
+    return rows
+
+
+def _same_samples(a: Headers, row_a: int, b: Headers, row_b: int) -> bool:
+    return np.array_equal(a.samples_of(row_a), b.samples_of(row_b), equal_nan=True)
+
+
+def _check_match(recorded: Mapping[str, Headers], rows: Mapping[str, np.ndarray], warn: Warn) -> None:
+    (name, first), *others = recorded.items()
+    for component, other in others:
+        both = np.flatnonzero((rows[name] >= 0) & (rows[component] >= 0))
+        if both.size < 0.5 * np.sum((rows[name] >= 0) | (rows[component] >= 0)):
+            raise InputError(
+                f"The components do not match: {first.name} has {len(first):,} traces and {other.name} "
+                f"{len(other):,}, of which only {both.size:,} share a source and a receiver. Give the files of one "
+                "line, with the same geometry."
+            )
+        probes = [at for at in both[:: max(1, both.size // 6)] if first.samples_of(rows[name][at]).any()]
+        if probes and all(_same_samples(first, rows[name][at], other, rows[component][at]) for at in probes):
+            raise InputError(f"{other.name} holds the same samples as {first.name}. Give the {component}'s own file.")
+    for component, own in rows.items():
+        if (own < 0).any():
+            warn(f"the {component} lacks {np.sum(own < 0)} traces that another component has. They count as dead")
+
+
+def _mend_elevations(traces: Columns, interval: float, name: str, warn: Warn) -> None:
+    """A missing or wild elevation would become a static of seconds, so it is taken from the neighbours."""
+    role = "receiver" if traces["receiver_elevation"].any() else "source"
+    along, first = np.unique(traces[f"{role}_along"], return_index=True)
+    windows = np.lib.stride_tricks.sliding_window_view(np.pad(traces[f"{role}_elevation"][first], 3, "reflect"), 7)
+    for point in ("source", "receiver"):
+        stated, at = traces[f"{point}_elevation"], traces[f"{point}_along"]
+        ground = np.interp(at, along, np.median(windows, axis=1))
+        beyond = np.maximum(np.maximum(along[0] - at, at - along[-1]), 0)
+        wrong = np.abs(stated - ground) > np.where(stated == 0, 20, 100 + 3 * interval + beyond)
+        wrong |= point != role and not stated.any() and ground.any()
+        if wrong.any():
+            warn(
+                f"{name}: on {wrong.sum()} traces the {point} elevation is missing or wild (such as "
+                f"{stated[wrong][0]:g} m), and is taken from the neighbouring stations"
+            )
+            traces[f"{point}_elevation"] = np.where(wrong, ground, stated)
+    for word, largest, unit in (("source_depth", 1000, "m"), ("uphole", 1, "s")):
+        if (wrong := (traces[word] < 0) | (traces[word] > largest)).any():
+            warn(f"{name}: on {wrong.sum()} traces {word} is impossible ({traces[word][wrong][0]:g} {unit}); 0 is used")
+            traces[word] = np.where(wrong, 0.0, traces[word])
+
+
+def _bins(traces: Columns, path: geometry.Path, size: float, converted: bool, name: str) -> Columns:
+    """Return the bins that hold every midpoint and conversion point, and move `along` to start at the first."""
+    source, reach = traces["source_along"], traces["receiver_along"] - traces["source_along"]
+    midpoints = source + reach / 2
+    farthest = source + reach * (_FARTHEST_CONVERSION if converted else 0.5)
+    first, last = min(midpoints.min(), farthest.min()), max(midpoints.max(), farthest.max())
+    if (last - first) / size > limits.BINS:
+        raise InputError(
+            f"{name}: {last - first:,.0f} m of line in bins of {size:.3g} m passes the limit of {limits.BINS:,} bins. "
+            "Check the coordinates, or set a larger `geometry: {bin: ...}` in the survey file."
+        )
+    along = geometry.bin_centres(midpoints, size, first, last)
+    points, _ = path.at(along)
+    stations, row = np.unique(traces["receiver_along"], return_index=True)
+    # The crew's CDP numbers are kept if they count these bins.
+    start = traces["cdp"] - np.rint((midpoints - along[0]) / size)
+    cdp = int(np.median(start)) if traces["cdp"].any() and np.mean(np.abs(start - np.median(start)) <= 1) > 0.95 else 1
+    traces["source_along"], traces["receiver_along"] = source - along[0], traces["receiver_along"] - along[0]
+    return {
+        "cdp": cdp + np.arange(along.size),
+        "x": points[:, 0],
+        "y": points[:, 1],
+        "along": size * np.arange(along.size),
+        "elevation": np.interp(along, stations, traces["receiver_elevation"][row]),
+    }

@@ -1,0 +1,161 @@
+"""The traces of a stacked or migrated section: their order, their numbers and, if they have any, their positions."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...seismic import geometry
+from ...storage import limits
+from ...storage.coordinates import Frame
+from ...storage.errors import InputError
+from ...storage.segy import TraceFile
+from .headers import Headers, Warn, in_si, length_unit, projected, read_headers
+from .options import SegyOptions
+
+WORDS = (
+    "cdp", "inline", "crossline", "cdp_x", "cdp_y", "source_x", "source_y", "receiver_x", "receiver_y", "offset",
+    "coordinate_scalar", "coordinate_units", "delay", "weight", "trace_id", "receiver_elevation", "receiver_datum",
+    "source_datum",
+)  # fmt: skip
+
+
+@dataclass(frozen=True)
+class Stack:
+    """Headers in order along the line. `cdp` is unique; `x` and `y` (m) are there if `placed`."""
+
+    headers: Headers
+    frame: Frame
+    placed: bool
+    numbered: bool  # whether `cdp` comes from the file
+
+
+def is_prestack(headers: Headers) -> bool:
+    """Tell gathers from a section by raw headers: positions recur at different offsets, or nothing counts traces."""
+    if len(headers) == 1:
+        return False
+    if _numbers(headers) is not None and np.unique(headers["cdp"]).size > 0.9 * len(headers):
+        return bool(np.unique(headers["source_x"]).size < 0.1 * len(headers) and _offsets_vary(headers))
+    places = (headers[f"{point}_x"] + 1j * headers[f"{point}_y"] for point in ("cdp", "source", "receiver"))
+    counted = any(
+        np.unique(key).size > 0.9 * len(headers) for key in (*places, headers["inline"] + 1j * headers["crossline"])
+    )
+    return _offsets_vary(headers) or not (counted or _numbers(headers) is not None)
+
+
+def _offsets_vary(headers: Headers) -> bool:
+    both = all(headers[f"{point}_x"].any() or headers[f"{point}_y"].any() for point in ("source", "receiver"))
+    apart = np.hypot(headers["receiver_x"] - headers["source_x"], headers["receiver_y"] - headers["source_y"])
+    return bool(np.ptp(headers["offset"]) > 0 or (both and np.ptp(apart) > 0))
+
+
+def read_stack(
+    file: TraceFile, options: SegyOptions, warn: Warn, frame: Frame | None = None, rows: slice = slice(None)
+) -> Stack:
+    """Read the headers of a section, and refuse gathers and 3-D volumes."""
+    if len(range(file.traces)[rows]) > limits.BINS:
+        raise InputError(
+            f"{file.location} has {file.traces:,} traces, and a line may have {limits.BINS:,}. If it is a 3-D volume, "
+            "extract one line from it."
+        )
+    headers = read_headers([file], WORDS, options, rows=rows)
+    if file.kind == "SU":  # its own words lie from byte 181 on
+        unused = {"cdp_x", "cdp_y", "inline", "crossline"} - options.bytes.keys()
+        headers = headers.updated({name: np.zeros(len(headers)) for name in unused})
+    if is_prestack(headers) and _offsets_vary(headers):
+        raise InputError(f"{file.location} holds gathers, not a section: its offsets vary. Give it as `vertical`.")
+    _refuse_volume(headers)
+    numbers = _numbers(headers)
+    headers = headers.updated({"cdp": np.arange(1, len(headers) + 1) if numbers is None else numbers.astype(np.int64)})
+    if abs(np.sign(np.diff(headers["cdp"])).sum()) != len(headers) - 1:
+        headers = headers.where(np.argsort(headers["cdp"]))
+    for point in ("cdp", "source", "receiver"):
+        if _traces_a_line(headers[f"{point}_x"], headers[f"{point}_y"]):
+            unit = length_unit([file], options, warn)
+            headers, frame = projected(in_si(headers, unit), [point], unit, options, warn, frame)
+            return Stack(_mended(headers, point, warn), frame, True, numbers is not None)
+    unit = options.unit or file.unit or "m"
+    return Stack(in_si(headers, unit), frame or Frame(unit), False, numbers is not None)
+
+
+def _numbers(headers: Headers) -> np.ndarray | None:
+    """Return the first word that counts the traces. A line cut from a volume may have that in bytes 189 or 193."""
+    for name in ("cdp", "crossline", "inline"):
+        values = np.unique(headers[name])
+        if values.size == len(headers) and values.any() and np.ptp(values) <= 100 * values.size:
+            return headers[name]
+    return None
+
+
+def _refuse_volume(headers: Headers) -> None:
+    counts = [np.unique(headers[name]).size for name in ("inline", "crossline")]
+    pairs = np.unique(headers["inline"] + 1j * headers["crossline"]).size
+    if min(counts) > 1 and pairs == len(headers) and pairs > max(0.6 * counts[0] * counts[1], sum(counts)):
+        raise InputError(
+            f"{headers.name} is a 3-D volume of {counts[0]} inlines and {counts[1]} crosslines. Only 2-D lines can be "
+            "processed: extract one line from it."
+        )
+
+
+def _traces_a_line(x: np.ndarray, y: np.ndarray) -> bool:
+    """Old files hold other things in these bytes. Coordinates move on in fairly even steps, and in one direction."""
+    if x.size < 3 or not np.isfinite([x, y]).all():
+        return bool(np.isfinite([x, y]).all() and np.unique(x + 1j * y).size == x.size and (x.any() or y.any()))
+    steps = np.diff(x + 1j * y)
+    usual = np.median(np.abs(steps))
+    even = (np.abs(steps) > 0.3 * usual) & (np.abs(steps) < 3 * usual)
+    return bool(even.mean() > 0.7 and np.mean((steps[1:] * steps[:-1].conj()).real >= 0) > 0.7)
+
+
+def _mended(headers: Headers, point: str, warn: Warn) -> Headers:
+    """Return the headers with `x` and `y`, in which missing and wild positions are taken from the neighbours."""
+    points = np.column_stack([headers[f"{point}_x"], headers[f"{point}_y"]])
+    if (far := geometry.wild(points)).any():
+        warn(f"{far.sum()} traces have a wild position, which is interpolated (first: {headers.first(far)})")
+        index = np.arange(len(points))
+        points = np.column_stack([np.interp(index, index[~far], values[~far]) for values in points.T])
+    steps = np.diff(points, axis=0)
+    lengths = np.hypot(*steps.T)
+    if (
+        lengths.size > 3
+        and np.sum(lengths > 5 * np.median(lengths))
+        and lengths.sum() > 3 * np.hypot(*np.ptp(points, 0))
+    ):
+        raise InputError(
+            f"{headers.name} is a 3-D volume, or its traces are out of order: its positions keep jumping back. Only "
+            "2-D lines can be processed: extract one line, and number its traces at bytes 21-24."
+        )
+    return headers.updated({"x": points[:, 0], "y": points[:, 1]})
+
+
+def match(pp: Stack, ps: Stack, warn: Warn) -> np.ndarray:
+    """Return, for each trace of `pp`, the row of `ps` at the same place, or -1."""
+    a, b = pp.headers, ps.headers
+    if len(a) == len(b) == 1:
+        return np.zeros(1, np.int64)
+    if pp.placed and ps.placed:
+        own, other = (np.column_stack([headers["x"], headers["y"]]) for headers in (a, b))
+        line = other if len(other) > 1 else own
+        spacing, basis = float(np.median(np.hypot(*np.diff(line, axis=0).T))), "position"
+        rows = _nearest(own, other)
+        rows[np.hypot(*(other[rows] - own).T) > 0.75 * spacing] = -1
+    elif pp.numbered and ps.numbered:
+        known = dict(zip(b["cdp"].tolist(), range(len(b)), strict=True))
+        rows, basis = np.array([known.get(number, -1) for number in a["cdp"].tolist()]), "CDP number"
+    else:
+        rows, basis = np.arange(len(a)) if len(a) == len(b) else np.full(len(a), -1), "trace count"
+    if np.sum(rows >= 0) < 0.5 * min(len(a), len(b)):
+        raise InputError(
+            f"The sections do not match by {basis}: {a.name} has {len(a):,} traces and {b.name} {len(b):,}, of which "
+            f"{np.sum(rows >= 0):,} coincide. Give two sections of one line."
+        )
+    if (rows < 0).any():
+        warn(f"{b.name} has no trace at {np.sum(rows < 0)} positions of {a.name}. They count as dead")
+    return rows
+
+
+def _nearest(points: np.ndarray, line: np.ndarray) -> np.ndarray:
+    moves = np.flatnonzero(np.insert(np.diff(line, axis=0).any(axis=1), 0, True))
+    if moves.size == 1:
+        return np.zeros(len(points), np.int64)
+    path = geometry.Path(line[moves])
+    return moves[np.rint(np.interp(path.locate(points)[0], path.along, np.arange(moves.size))).astype(np.int64)]
