@@ -34,7 +34,8 @@ def is_prestack(headers: Headers) -> bool:
     if len(headers) == 1:
         return False
     if _numbers(headers) is not None and np.unique(headers["cdp"]).size > 0.9 * len(headers):
-        return bool(np.unique(headers["source_x"]).size < 0.1 * len(headers) and _offsets_vary(headers))
+        sources = np.unique(headers["source_x"] + 1j * headers["source_y"])  # one shot has a CDP for each trace too
+        return bool(sources.size == 1 and headers["receiver_x"].any() and _offsets_vary(headers))
     places = (headers[f"{point}_x"] + 1j * headers[f"{point}_y"] for point in ("cdp", "source", "receiver"))
     counted = any(
         np.unique(key).size > 0.9 * len(headers) for key in (*places, headers["inline"] + 1j * headers["crossline"])
