@@ -15,13 +15,14 @@ def migrate(
     spacing: float,
     velocity: np.ndarray | float,
     highest: float | None = None,
+    max_dip: float = 90.0,
     pad: int | None = None,
 ) -> np.ndarray:
     """Migrate a (bin, time) section whose bins are `spacing` m apart.
 
     `velocity` is the interval velocity at each sample, in m/s: α for P-P, and 2αβ/(α + β) for P-S. Frequencies
-    above `highest` (Hz) are dropped. `pad` empty bins keep the two ends apart; by default half the furthest
-    that energy can move, or half the section if that is less.
+    above `highest` (Hz) are dropped, and dips beyond `max_dip` degrees fade out. `pad` empty bins keep the two
+    ends apart; by default half the furthest that energy can move, or half the section if that is less.
     """
     bins, samples = section.shape
     velocity = np.broadcast_to(velocity, samples).astype(np.float64)
@@ -41,31 +42,39 @@ def migrate(
     starts = np.arange(0, samples, every)
     layers = np.add.reduceat(velocity, starts) / np.diff(starts, append=samples)
     turn = (2 * np.pi * f * dt).astype(np.float32)
-    image = _continue(waves, turn, np.pi * dt / (nx * spacing) * layers, every, samples)
+    whole, none = np.sin(np.radians([max_dip, min(1.4 * max_dip, 90)])).astype(np.float32) + np.float32([0, 1e-6])
+    image = _continue(waves, turn, np.pi * dt / (nx * spacing) * layers, every, samples, whole, none)
     return fft.irfft(image, nx, axis=0)[:bins]
 
 
 @kernel
-def _continue(waves: np.ndarray, turn: np.ndarray, lateral: np.ndarray, every: int, samples: int) -> np.ndarray:
-    """Step each wavenumber down and sum its frequencies. `turn` is ω dt, and `lateral` is v dk dt / 2 by layer."""
-    one = np.float32(1)
+def _continue(
+    waves: np.ndarray, turn: np.ndarray, lateral: np.ndarray, every: int, samples: int, whole: float, none: float
+) -> np.ndarray:
+    """Step each wavenumber down and sum its frequencies.
+
+    `turn` is ω dt, and `lateral` is v dk dt / 2 by layer. Dips fade between the sines `whole` and `none`.
+    """
+    one, tiny = np.float32(1), np.float32(1e-12)
     image = np.zeros((waves.shape[0], samples), np.complex64)
     end = np.uint64(turn.size)
-    cos, sin = np.empty_like(turn), np.empty_like(turn)
+    cos, sin, fading = np.empty_like(turn), np.empty_like(turn), np.empty_like(turn)
     for k in range(waves.shape[0]):
         ar, ai, br, bi = waves[k, 0], waves[k, 1], waves[k, 2], waves[k, 3]
         travelled = np.zeros_like(turn)  # in trace lengths; beyond one, the data come from the wrap-around
+        kept = np.ones_like(turn)
         low = np.uint64(0)
         for layer in range(lateral.size):
             cutoff = np.float32(k * lateral[layer])
-            while low < end and k > 0 and (turn[low] <= cutoff or travelled[low] > 1 + _FADE):
+            while low < end and k > 0 and (turn[low] * min(none, one) <= cutoff or kept[low] == 0):
                 low += np.uint64(1)
             for w in range(low, end):
                 phase = np.sqrt(turn[w] * turn[w] - cutoff * cutoff)
-                pace = (turn[w] + np.float32(1e-9)) / (phase + np.float32(1e-9)) / np.float32(samples)
-                travelled[w] += pace * np.float32(every)
-                late = max(travelled[w] - one, np.float32(0)) * np.float32(8 / _FADE**2)
-                damping = one / (one + late * pace)
+                travelled[w] += (turn[w] + tiny) / (phase + tiny) * np.float32(every / samples)
+                in_time = one - (travelled[w] - np.float32(1 + every / samples)) * np.float32(1 / _FADE)
+                in_dip = (none - cutoff / (turn[w] + tiny)) / (none - whole)
+                keep = max(min(kept[w], in_time, in_dip), np.float32(0))
+                fading[w], kept[w] = keep / (kept[w] + tiny), keep
                 # The sine of half the phase by its series, which vectorises where the library's does not.
                 h = phase * np.float32(0.5)
                 s = c = one
@@ -73,7 +82,10 @@ def _continue(waves: np.ndarray, turn: np.ndarray, lateral: np.ndarray, every: i
                     s = one - s * h * h * np.float32(1 / (n * (n + 1)))
                     c = one - c * h * h * np.float32(1 / (n * (n - 1)))
                 s *= h
-                cos[w], sin[w] = damping * (one - (s + s) * s), damping * (s + s) * c
+                cos[w], sin[w] = one - (s + s) * s, (s + s) * c
+            for part in range(4):
+                for w in range(low, end):
+                    waves[k, part, w] *= fading[w]
             for t in range(layer * every, min(samples, (layer + 1) * every)):
                 real = imaginary = np.float32(0)
                 for w in range(low, end):
