@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from . import wavelet
+from . import structure, wavelet
 
 
 def interval_gamma(
@@ -20,7 +20,7 @@ def choose_horizons(pp_flat: np.ndarray, ps_flat: np.ndarray, dt: float, separat
     """
     pilot = pp_flat.mean(0)
     gate = 0.5 / wavelet.mean_frequency(pilot, dt) / dt
-    shared = np.minimum(*(semblance(flat, gate) for flat in (pp_flat, ps_flat)))
+    shared = np.minimum(*(structure.semblance(flat, gate) for flat in (pp_flat, ps_flat)))
     size = np.abs(pilot)
     extreme = np.r_[False, (size[1:-1] > size[:-2]) & (size[1:-1] >= size[2:]), False]
     merit = np.where(extreme & (shared > 0.6 * shared.max()), shared**2 * size / wavelet.envelope(pilot, 0.2 / dt), 0)
@@ -29,12 +29,6 @@ def choose_horizons(pp_flat: np.ndarray, ps_flat: np.ndarray, dt: float, separat
         chosen.append(int(merit.argmax()))
         merit[np.abs(np.arange(merit.size) - chosen[-1]) * dt < separation] = 0
     return np.sort(np.array(chosen, int))
-
-
-def semblance(flat: np.ndarray, gate: float) -> np.ndarray:
-    """The share of the energy at each level that is common to all traces; `gate` is in samples."""
-    total = wavelet.smooth((flat**2).mean(0), gate)
-    return wavelet.smooth(flat.mean(0) ** 2, gate) / np.maximum(total, 1e-6 * total.max() + 1e-30)
 
 
 def snap(flat: np.ndarray, levels: np.ndarray, dt: float, width: float) -> tuple[np.ndarray, np.ndarray]:

@@ -66,7 +66,19 @@ def common_band(pp: np.ndarray, ps: np.ndarray, weights: np.ndarray, dt: float) 
     resolution = wavelet.mean_frequency(pp * weights, dt) / 6
     a, b = (np.sqrt(wavelet.power(image * weights, dt, resolution)) for image in (pp, ps))
     a, b = a / a.max(), b / b.max()
-    return wavelet.convolve(pp, b / np.hypot(a, b)), wavelet.convolve(ps, a / np.hypot(a, b))
+    # The lowest frequencies say little about time, and are the first to be spoilt by noise.
+    shared = (1 - np.exp(-((wavelet.frequencies(pp.shape[-1], dt) / (2 * resolution)) ** 4))) / np.hypot(a, b)
+    return wavelet.convolve(pp, b * shared), wavelet.convolve(ps, a * shared)
+
+
+def coherent_levels(flat: np.ndarray, dt: float) -> np.ndarray:
+    """Weights (0 to 1) for the levels at which a flattened section holds reflections rather than noise."""
+    changes = np.gradient(flat, axis=1)
+    shared = structure.semblance(changes, 0.05 / dt)
+    strength = wavelet.envelope(changes.mean(0), 0.05 / dt)
+    return np.clip(3 * shared / max(shared.max(), 1e-6) - 1, 0, 1) * np.clip(
+        4 * strength / np.quantile(strength, 0.8) - 0.5, 0, 1
+    )
 
 
 def scan(
@@ -81,13 +93,21 @@ def scan(
     steps = int(np.ceil(np.log1p(spread) / 0.05))
     trials = [axis / 2 + (start - axis / 2) * np.exp(0.05 * k) for k in range(-steps, steps + 1)]
 
-    def fit(times: np.ndarray, shuffles: int) -> tie.Match:
-        model, trace = common_band(pp, to_pp_time(ps[None], ps_dt, times[None], pp_dt)[0], weights, pp_dt)
+    def mapped(times: np.ndarray) -> np.ndarray:
+        return to_pp_time(ps[None], ps_dt, times[None], pp_dt)[0]
+
+    def fit(times: np.ndarray, weights: np.ndarray, shuffles: int) -> tie.Match:
+        model, trace = common_band(pp, mapped(times), weights, pp_dt)
         return tie.match(trace, model, pp_dt, weights, max_shift=0.1, max_stretch=0.08, shuffles=shuffles)
 
-    # A trial that the stretch has not had to bend much scores best, since stretch has a price.
-    best = max(trials, key=lambda times: fit(times, 0).score)
-    match = fit(best, tie.SHUFFLES)
+    best = max(trials, key=lambda times: fit(times, weights, 0).score)
+    first = fit(best, weights, tie.SHUFFLES)
+    # Times at which the two turn out to be unlike are noise in one of them, and would only bend the result.
+    likeness, period = mismatch(pp[None], mapped(np.interp(first.move(axis), axis, best))[None], weights, pp_dt, 0)
+    likeness = (likeness[0] * np.exp(-1j * np.radians(first.phase))).real
+    alike = weights * np.clip(3 * likeness / max(likeness.max(), 1e-6) - 1, 0, 1)
+    match = fit(best, alike, 0) if alike.sum() * pp_dt > 8 * period else first
+    match = match._replace(score=first.score, chance=first.chance, rival=first.rival, freedom=first.freedom)
     pp_picks = axis[(axis >= match.knots[0]) & (axis <= match.knots[-1]) & (match.move(axis) > pp_dt)]
     return through(pp_picks, np.interp(match.move(pp_picks), axis, best), axis), match
 

@@ -46,43 +46,56 @@ def unflatten(flat: np.ndarray, times: np.ndarray, dt: float) -> np.ndarray:
 def follow(section: np.ndarray, dt: float, spacing: float, reference: int) -> np.ndarray:
     """Track every level of `section` (traces `spacing` m apart) from the trace `reference`, and return their times.
 
-    Local dips are integrated outward. Their errors add up, so the result is then corrected against pilot traces
-    that average ever longer stretches of the flattened section.
+    Local dips are integrated outward. Their errors add up, so the dips that remain after flattening are measured
+    again between traces ever further apart, and at last each trace is set against the mean of its neighbours.
     """
-    levels = np.arange(section.shape[1]) * dt
+    levels = np.arange(section.shape[1], dtype=np.float32) * np.float32(dt)
+    times = np.tile(levels, (len(section), 1))
     if len(section) < 2 or not section.any():
-        return np.tile(levels, (len(section), 1)).astype(np.float32)
+        return times
     traces = (section / np.abs(section).max()).astype(np.float32)
     traces /= wavelet.envelope(traces, 0.2 / dt)
-    period = 1 / wavelet.mean_frequency(traces, dt)
-    gate = 2.5 * period / dt
-    dips = _delays(traces[1:], traces[:-1], period, gate, 25 / spacing)
-    times = np.tile(levels, (len(section), 1))
+    centre = wavelet.mean_frequency(smooth(traces, 2, 0), dt)
+    gate = GATE / centre / dt
+    dips = _delays(traces[1:], traces[:-1], dt, gate, 25 / spacing)
     for x in range(reference + 1, len(section)):
         times[x] = times[x - 1] + np.interp(times[x - 1], levels, dips[x - 1])
     for x in range(reference - 1, -1, -1):
         times[x] = times[x + 1] - np.interp(times[x + 1], levels, dips[x])
-    for reach in (75, 200, 400, 600):  # m
-        times = _rising(smooth(times - levels, gate / 2) + levels, dt)
-        flat = flatten(traces, times, dt)
-        times += _delays(flat, smooth(flat, max(reach / spacing, 2), 0), period, gate, 25 / spacing)
+    for apart in (60, 200, 600, 1200):  # m
+        lag = int(np.clip(apart / spacing, 1, len(section) // 2))
+        stride = max(lag // 8, 1)
+        flat = smooth(flatten(traces, _rising(times, dt), dt), lag / 8, 0)
+        dips = _delays(flat[lag::stride], flat[:-lag:stride], dt, gate, 2) / lag
+        nearest = np.clip((np.arange(len(section)) - lag // 2) // stride, 0, len(dips) - 1)
+        drift = np.cumsum(dips[nearest], axis=0)
+        times += drift - drift[reference]
+    for reach in (150, 400):  # m
+        flat = flatten(traces, _rising(times, dt), dt)
+        times += _delays(flat, smooth(flat, max(reach / spacing, 2), 0), dt, gate, WIDTH / spacing)
     times = _rising(times, dt)
     return np.array([extend(levels, times[reference], row) for row in times], np.float32)
 
 
-def _delays(traces: np.ndarray, pilots: np.ndarray, period: float, gate: float, width: float) -> np.ndarray:
+GATE, WIDTH = 3.0, 40.0
+
+
+def _delays(traces: np.ndarray, pilots: np.ndarray, dt: float, gate: float, width: float) -> np.ndarray:
     """How much later (s) each trace is than its pilot, from their phase difference in gates of `gate` samples.
 
     Where the two do not cohere, the estimate falls back on longer gates and at last on the whole trace.
     """
     a, b = wavelet.analytic(traces), wavelet.analytic(pilots)
-    product, energy = b * a.conj(), (np.abs(a) ** 2 + np.abs(b) ** 2) / 2 + 1e-6
-    fit = np.abs(smooth(product, gate / 3)) / smooth(energy, gate / 3)
-    product *= fit**4 / smooth(energy, gate)
-    turn = np.exp(1j * np.angle(product.sum(1, keepdims=True)))  # a static moves the whole of one trace
+    product, energy = b * a.conj(), smooth(np.abs(a) ** 2 + np.abs(b) ** 2, gate / 3) / 2 + 1e-6
+    weight = (np.abs(smooth(product, gate / 3)) / energy) ** 4 / energy
+    product *= weight
+    whole = product.sum(1, keepdims=True)
+    turn = np.exp(1j * np.angle(whole))  # a static moves the whole of one trace
+    # The phase that one sample's delay makes, in the part of the traces that they share.
+    radians = np.angle(np.sum(b[:, 1:] * (a * weight)[:, :-1].conj() * turn.conj()))
     product = smooth(product * turn.conj(), width, 0)
-    local = smooth(product, gate) + 0.2 * smooth(product, 3 * gate) + 0.01
-    return (np.angle(turn) + np.angle(local)) * period / (2 * np.pi)
+    local = smooth(product, gate) + 0.05 * smooth(product, 3 * gate) + 0.003
+    return (np.angle(turn) + np.angle(local)) * np.float32(dt / max(radians, 0.02))
 
 
 def _rising(times: np.ndarray, dt: float) -> np.ndarray:
@@ -95,3 +108,9 @@ def local_mean(flat: np.ndarray, trace: float, width: float) -> np.ndarray:
     """The Gaussian-weighted mean of the traces about `trace`; `width` is in traces."""
     weights = np.exp(-0.5 * ((np.arange(len(flat)) - trace) / max(width, 0.3)) ** 2)
     return weights @ flat / weights.sum()
+
+
+def semblance(flat: np.ndarray, gate: float) -> np.ndarray:
+    """The share of the energy at each level that is common to all traces; `gate` is in samples."""
+    total = smooth((flat**2).mean(0), gate)
+    return smooth(flat.mean(0) ** 2, gate) / np.maximum(total, 1e-6 * total.max() + 1e-30)

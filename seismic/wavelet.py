@@ -1,5 +1,7 @@
 """Wavelets, and the spectral estimates that they come from. Spectra are on the grid of `frequencies`."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import fft, ndimage
 
@@ -52,15 +54,22 @@ def taper(samples: int, dt: float, window: tuple[float, float], ramp: float = 0.
     return np.sin(np.pi / 2 * np.clip(inside, 0, 1)) ** 2
 
 
-def cross_spectrum(a: np.ndarray, b: np.ndarray, dt: float, resolution: float) -> np.ndarray:
-    """The mean over rows of A·conj(B), smoothed by a Gaussian with a standard deviation of `resolution` Hz."""
+def cross_spectrum(a: np.ndarray, b: np.ndarray, dt: float, resolution: float | np.ndarray) -> np.ndarray:
+    """The mean over rows of A·conj(B), smoothed by a Gaussian with a standard deviation of `resolution` Hz.
+
+    The resolution may differ from frequency to frequency.
+    """
     length = padded_length(a.shape[-1])
-    product = np.atleast_2d(fft.rfft(a, length) * fft.rfft(b, length).conj()).mean(0)
+    product = np.atleast_2d(fft.rfft(a, length) * fft.rfft(b, length).conj()).mean(0).astype(complex)
+    if np.ndim(resolution):
+        frequency = fft.rfftfreq(length, dt)
+        kernel = np.exp(-0.5 * np.minimum(((frequency - frequency[:, None]) / np.c_[resolution]) ** 2, 200))
+        return (kernel @ product.real + 1j * (kernel @ product.imag)) / kernel.sum(1)
     lag = fft.fftfreq(length) * length * dt
     return fft.rfft(fft.irfft(product, length) * np.exp(-2 * (np.pi * resolution * lag) ** 2))
 
 
-def power(traces: np.ndarray, dt: float, resolution: float) -> np.ndarray:
+def power(traces: np.ndarray, dt: float, resolution: float | np.ndarray) -> np.ndarray:
     """The mean power spectrum, smoothed over `resolution` Hz. It is never zero."""
     spectrum = cross_spectrum(traces, traces, dt, resolution).real
     return np.maximum(spectrum, 1e-9 * spectrum.max() + 1e-30)
@@ -85,6 +94,32 @@ def statistical(traces: np.ndarray, reflectivity: np.ndarray, dt: float) -> np.n
     centre = mean_frequency(traces, dt)
     amplitude = np.sqrt(power(traces, dt, centre / 10) / power(reflectivity, dt, centre / 2))
     return amplitude / amplitude.max()
+
+
+class Estimate(NamedTuple):
+    """A wavelet found by least squares, and how well each of its frequencies is known."""
+
+    spectrum: np.ndarray
+    coherence: np.ndarray
+    """The share of the traces' power that the wavelet and the reflectivity explain."""
+    variance: np.ndarray
+    """Of the phase (radians²), and equally of the logarithm of the amplitude."""
+
+
+def resolution_of(weights: np.ndarray, dt: float) -> np.ndarray:
+    """A smoothing (Hz, at each frequency) for spectra of the times that `weights` select: finest where they are low."""
+    return 0.8 / (np.sum(weights) * dt) + 0.12 * frequencies(weights.shape[-1], dt)
+
+
+def least_squares(traces: np.ndarray, reflectivity: np.ndarray, weights: np.ndarray, dt: float) -> Estimate:
+    """The smooth spectrum that best turns `reflectivity` into `traces`, row by row, at the times `weights` select."""
+    resolution = resolution_of(np.atleast_2d(weights).mean(0), dt)
+    traces, reflectivity = traces * weights, reflectivity * weights
+    cross = cross_spectrum(traces, reflectivity, dt, resolution)
+    given, found = power(reflectivity, dt, resolution), power(traces, dt, resolution)
+    coherence = np.clip(np.abs(cross) ** 2 / (given * found), 1e-4, 0.999)
+    independent = 2 * np.sqrt(np.pi) * resolution * np.sum(weights) * dt
+    return Estimate(cross / given, coherence, (1 / coherence - 1) / (2 * independent))
 
 
 def envelope(traces: np.ndarray, length: float, live: np.ndarray | float = 1.0) -> np.ndarray:
