@@ -42,29 +42,37 @@ def _predict(spectra: np.ndarray, traces: int, length: int) -> None:
     """Replace each row, one frequency along the line, by its predictable part."""
     count = spectra.shape[1]
     designs = max(2 * count // traces - 1, 1)
+    step = max(count - traces, 1) / max(designs - 1, 1)
     sums = np.zeros((length + 1, count + 1), np.complex128)
     normal = np.zeros((length + 1, length + 1), np.complex128)
     filters = np.zeros((designs + 1, length), np.complex64)
-    taps = np.zeros((length, count), np.complex64)
-    left, found = np.zeros(count + 2 * length, np.complex64), np.zeros(count, np.complex64)
-    step = max(count - traces, 1) / max(designs - 1, 1)
+    # Real and imaginary parts lie apart, so that the loops along the line vectorise.
+    taps = np.zeros((length, 2, count), np.float32)
+    left, found = np.zeros((2, count + 2 * length), np.float32), np.zeros((4, count), np.float32)
+    before, share = np.zeros(count, np.uint32), np.zeros(count, np.float32)
+    for x in range(count):
+        at = min(max((x - traces / 2) / step, 0.0), designs - 1.0)
+        before[x], share[x] = int(at), at - int(at)
     for row in spectra:
         for lag in range(length + 1):
+            total, ahead, running = 0j, row[lag:], sums[lag, 1:]
             for x in range(count - lag):
-                sums[lag, x + 1] = sums[lag, x] + row[x + lag] * row[x].conjugate()
+                total += ahead[x] * row[x].conjugate()
+                running[x] = total
         for design in range(designs):
             _design(sums, min(int(design * step + 0.5), count - traces), traces, normal, filters[design])
-        for x in range(count):
-            at = min(max((x - traces / 2) / step, 0.0), designs - 1.0)
-            before, share = int(at), np.float32(at - int(at))
-            for k in range(length):
-                taps[k, x] = filters[before, k] + share * (filters[before + 1, k] - filters[before, k])
-            left[length + x], row[x] = row[x], 0
-        for _ in range(2):
-            _both_ways(left, taps, found)
+        for k in range(length):
             for x in range(count):
-                row[x] += found[x]
-                left[length + x] -= found[x]
+                near, far = filters[before[x], k], filters[before[x] + np.uint32(1), k]
+                taps[k, 0, x] = near.real + share[x] * (far.real - near.real)
+                taps[k, 1, x] = near.imag + share[x] * (far.imag - near.imag)
+        real, imag = left[0, length:], left[1, length:]
+        for x in range(count):
+            real[x], imag[x] = row[x].real, row[x].imag
+        _subtract_prediction(left, taps, found)
+        _subtract_prediction(left, taps, found)
+        for x in range(count):
+            row[x] -= complex(real[x], imag[x])
 
 
 @kernel
@@ -94,16 +102,21 @@ def _design(sums: np.ndarray, first: int, traces: int, normal: np.ndarray, taps:
 
 
 @kernel
-def _both_ways(padded: np.ndarray, taps: np.ndarray, found: np.ndarray) -> None:
-    """The mean of the predictions from the left and from the right; near an end, the one that there is."""
-    length, count = taps.shape
-    for x in range(count):
-        forward = backward = np.complex64(0)
+def _subtract_prediction(padded: np.ndarray, taps: np.ndarray, found: np.ndarray) -> None:
+    """Take off the mean of the predictions from the left and the right; near an end, the one that there is."""
+    length, _, count = taps.shape
+    found.fill(0)
+    for side in range(2):
+        real, imag, sign = found[2 * side], found[2 * side + 1], np.float32(1 - 2 * side)
         for k in range(length):
-            forward += taps[k, x] * padded[length + x - k - 1]
-            backward += taps[k, x].conjugate() * padded[length + x + k + 1]
-        if x < length:
-            forward = backward
-        elif x >= count - length:
-            backward = forward
-        found[x] = np.float32(0.5) * (forward + backward)
+            first = length + (k + 1) * (2 * side - 1)
+            a, b, c, d = taps[k, 0], taps[k, 1], padded[0, first:], padded[1, first:]
+            for x in range(count):
+                real[x] += a[x] * c[x] - sign * b[x] * d[x]
+                imag[x] += a[x] * d[x] + sign * b[x] * c[x]
+    for part in range(2):
+        forward, backward, values = found[part], found[2 + part], padded[part, length:]
+        for x in range(length):
+            forward[x], backward[count - 1 - x] = backward[x], forward[count - 1 - x]
+        for x in range(count):
+            values[x] -= np.float32(0.5) * (forward[x] + backward[x])

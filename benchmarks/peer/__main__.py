@@ -1,0 +1,44 @@
+"""Time ccpflow against Seismic Unix, on one core: `python benchmarks/peer`.
+
+The peer's programs are taken from the PATH; build them optimised and in native byte order.
+Exits with 1 if a pair of outputs disagrees.
+"""
+
+import argparse
+import platform
+import shutil
+import sys
+import tempfile
+from pathlib import Path
+
+import kernels
+from threadpoolctl import threadpool_limits
+from timing import HEADING, compare
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.ArgumentDefaultsHelpFormatter)
+    parser.add_argument("cases", nargs="*", default=[*kernels.CASES], help="which to run")
+    parser.add_argument("--shots", type=int, default=200, help="of 200 traces, for the kernels")
+    parser.add_argument("--rounds", type=int, default=3)
+    parser.add_argument("--scratch", type=Path, help="where the input and output go; by default the system's place")
+    options = parser.parse_args()
+    if unknown := set(options.cases) - set(kernels.CASES):
+        parser.error(f"no case {min(unknown)!r}; there are {', '.join(kernels.CASES)}")
+
+    print(f"CPU seconds on {platform.machine()}, medians of {options.rounds} rounds\n{HEADING}")
+    agreed, missing = True, set()
+    with threadpool_limits(1), tempfile.TemporaryDirectory(dir=options.scratch) as scratch:
+        for name in options.cases:
+            case = kernels.CASES[name](Path(scratch), options.shots)
+            absent = {program for program in case.programs if not shutil.which(program)}
+            row, agrees = compare(case, options.rounds, with_peer=not absent)
+            print(row, flush=True)
+            agreed, missing = agreed and agrees, missing | absent
+    if missing:
+        print(f"Seismic Unix is not on the PATH ({', '.join(sorted(missing))}), so those cases were not compared.")
+    return 0 if agreed else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())
