@@ -117,7 +117,10 @@ def _items(lines: list[Line]) -> list[Item]:
             line += " :"
         with contextlib.suppress(AttributeError):  # lasio's way of saying that the line is not an item
             parts = read_header_line(line)
-            items.append(Item(parts["name"], parts["unit"].strip("[]()"), parts["value"], parts["descr"]))
+            unit, value = parts["unit"].strip("[]()"), parts["value"]
+            if not value and parse_number(unit) is not None:  # the value touches the dot
+                unit, value = "", unit
+            items.append(Item(parts["name"], unit, value, parts["descr"]))
     return items
 
 

@@ -101,7 +101,7 @@ def read_table(
             values = _numbers(table, names[at], cells[name], mark, columns[name].blanks)
             table.columns[name] = values * _factor(table, names[at], columns[name].kind, unit)
         else:
-            table.columns[name] = np.array([re.sub(r"^'(?=[=+\-@])", "", cell[:200]) for cell in cells[name]])
+            table.columns[name] = np.array([re.sub(r"^'(?=[=+\-@#])", "", cell[:200]) for cell in cells[name]])
     return table
 
 
@@ -127,7 +127,7 @@ def _cells(column: np.ndarray, decimals: int) -> list[str]:
 
 def _inert(text: str) -> str:
     text = re.sub(r"[\x00-\x1f]", " ", text)
-    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
+    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@", "#")) else text
 
 
 def _rows(lines: Sequence[str], delimiter: str, start: int = 0) -> Iterator[Row]:

@@ -21,6 +21,7 @@ _OTHER_FORMATS = {
     b"PK\x03\x04": "a zip archive. Unpack it",
     b"version https://git-lfs": "a Git LFS pointer. Fetch the file itself",
 }
+_INTERVAL_CURE = "Give the right one as `segy: {interval_ms: ...}` in the survey file"
 _PAIRS_SWAPPED = 0x02010403
 _TAPE_LABEL_BYTES = 128
 
@@ -126,14 +127,16 @@ class _Probe:
         framing = choose(self.read, readings, trusted=False)
         if framing is None:
             return None
-        interval = self._interval(0, _value(header, TRACE_WORDS["interval"], framing.order), None)
+        interval = self.interval or _value(header, TRACE_WORDS["interval"], framing.order) / 1e6
+        if interval == 0:
+            raise InputError(f"{self.name} has no sample interval (bytes 117-118). {_INTERVAL_CURE}.")
         return self._file("SU", framing, interval, "ieee")
 
     def as_segy(self, head: bytes, origin: int, order: str) -> TraceFile:
         binary = {name: _value(head, word, order) for name, word in BINARY_WORDS.items()}
         # Some writers put the revision in the other byte, as a 16-bit number.
         revision = binary["major_revision"] or binary["minor_revision"]
-        revision = revision if revision in (1, 2) else 0
+        revision = revision if revision in (1, 2) and binary["minor_revision"] < 10 else 0
         sample_format = self.sample_format or FORMAT_NAMES[binary["format"]]
         framing = self._framing(binary, revision, origin, order, FORMATS[sample_format].size)
         header = self.read(framing.start, TRACE_HEADER_BYTES)
@@ -220,14 +223,13 @@ class _Probe:
         if in_file == in_trace != 0 and in_file % 25 == 0:  # rev 2 reads the word as unsigned
             return in_file / 1e6
         both = f"the binary header gives an interval of {_signed(in_file)} µs and the trace header {_signed(in_trace)}"
-        cure = "Give the right one as `segy: {interval_ms: ...}` in the survey file"
         usable = [word for word in dict.fromkeys([in_file, in_trace]) if _signed(word) > 0]
         if not usable or (len(usable) == 2 and believed is None and not self.lenient):
-            raise InputError(f"{self.name}: {both} (bytes 3217-3218 and 117-118). {cure}.")
+            raise InputError(f"{self.name}: {both} (bytes 3217-3218 and 117-118). {_INTERVAL_CURE}.")
         chosen = usable[-1] if believed == "trace" else usable[0]
         if in_file != in_trace and in_file and in_trace:
             disputed = len(usable) == 2 and believed is None
-            self.warnings.append(f"{both}. {cure}" if disputed else f"{both}; {chosen} is used")
+            self.warnings.append(f"{both}. {_INTERVAL_CURE}" if disputed else f"{both}; {chosen} is used")
         return chosen / 1e6
 
     def _file(self, kind: str, framing: Framing, interval: float, sample_format: str, declared: int = 0) -> TraceFile:

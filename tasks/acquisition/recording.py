@@ -1,0 +1,100 @@
+"""The samples of one component, read from its files on demand, on a time axis that starts at the shot."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...storage import limits
+from ...storage.errors import InputError
+from ...storage.segy import TraceFile
+from .components import DEAD
+from .headers import Headers
+
+_LARGEST = 1e30  # nothing measured is larger; such values are fill, or damage
+_SINC_HALF_WIDTH = 8
+
+
+@dataclass(frozen=True, eq=False)
+class Recording:
+    """For each trace, its `file` and `row` there (-1 if it is missing or dead), its `delay` (s) and its `gain`."""
+
+    files: Sequence[TraceFile]
+    file: np.ndarray
+    row: np.ndarray
+    delay: np.ndarray
+    gain: np.ndarray
+    samples: int
+
+    @classmethod
+    def of(cls, headers: Headers, rows: np.ndarray) -> "Recording":
+        """Return the traces at `rows` of `headers`, where -1 stands for a missing one."""
+        files, interval = headers.files, headers.files[0].interval
+        present = (rows >= 0) & ~np.isin(headers["trace_id"][rows], DEAD)
+        if not present.any():
+            raise InputError(
+                f"{headers.name}: every trace is marked dead (bytes 29-30). Move `trace_id` in `segy: bytes`."
+            )
+        file, delay = headers["file"][rows], np.where(present, headers["delay"][rows], 0)
+        ends = (np.array([own.samples for own in files])[file] + np.floor(delay / interval + 1e-3))[present]
+        # One trace with a wild delay must not lengthen all the others.
+        if not 0 < ends.max() <= min(limits.SAMPLES, max(3 * np.median(ends), max(own.samples for own in files))):
+            at = np.abs(delay).argmax()
+            raise InputError(
+                f"{headers.first(np.arange(len(headers)) == rows[at])}: a delay of {delay[at] * 1000:g} ms (bytes "
+                "109-110) cannot be right. Correct it, or point `delay` to unused bytes in `segy: bytes`."
+            )
+        row = np.where(present, headers["row"][rows], -1)
+        return cls(files, file, row, delay, _gains(headers)[rows], int(ends.max()))
+
+    @property
+    def interval(self) -> float:
+        return self.files[0].interval
+
+    def read(self, rows: slice | np.ndarray) -> np.ndarray:
+        """Return float32 traces. Samples that are missing, not finite or absurd are zero."""
+        return self.examine(rows)[0]
+
+    def examine(self, rows: slice | np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the traces, and how many bad samples each had."""
+        file, row, delay, gain = (column[rows] for column in (self.file, self.row, self.delay, self.gain))
+        traces, bad = np.zeros((row.size, self.samples), np.float32), np.zeros(row.size, np.int32)
+        for group in np.unique((file + 1j * delay)[row >= 0]):
+            members = np.flatnonzero((file == group.real) & (delay == group.imag) & (row >= 0))
+            block = self.files[int(group.real)].read(row[members])
+            if not -_LARGEST < block.min() <= block.max() < _LARGEST:
+                wrong = ~(np.abs(block) < _LARGEST)
+                block[wrong], bad[members] = 0, wrong.sum(axis=1)
+            block = _delayed(block, group.imag / self.interval, self.samples)
+            if members.size == row.size:
+                traces = block
+            else:
+                traces[members] = block
+        if np.any(gain != 1):
+            traces *= gain[:, None]
+        return traces, bad
+
+
+def _gains(headers: Headers) -> np.ndarray:
+    """Integer samples are in units of 2^-N volts (bytes 169-170), and N may differ from trace to trace."""
+    integers = np.array(["int" in file.sample_format for file in headers.files])[headers["file"]]
+    weight = headers["weight"] * integers
+    return np.exp2(-weight if np.abs(weight).max() <= 64 else 0 * weight).astype(np.float32)
+
+
+def _delayed(block: np.ndarray, lag: float, samples: int) -> np.ndarray:
+    """Move traces later by `lag` samples, into rows of `samples`. A fraction is interpolated by a windowed sinc."""
+    whole = int(np.floor(lag + 1e-3))
+    if whole == 0 and lag < 1e-3 and samples == block.shape[1]:
+        return block
+    taps, weights = np.zeros(1, int), np.ones(1)
+    if lag - whole > 1e-3:
+        taps = np.arange(1 - _SINC_HALF_WIDTH, _SINC_HALF_WIDTH + 1)
+        distance = taps - (lag - whole)
+        weights = np.sinc(distance) * np.cos(np.pi * distance / (2 * _SINC_HALF_WIDTH)) ** 2
+    moved = np.zeros((len(block), samples), np.float32)
+    for shift, weight in zip((whole + taps).tolist(), weights.tolist(), strict=True):
+        start, stop = max(shift, 0), min(shift + block.shape[1], samples)
+        if stop > start:
+            moved[:, start:stop] += weight * block[:, start - shift : stop - shift]
+    return moved

@@ -1,0 +1,122 @@
+import csv
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from ccpflow.storage import limits
+from ccpflow.storage.checkshots import read_checkshot
+from ccpflow.storage.errors import InputError
+from ccpflow.storage.tables import Column, read_table, write_csv
+
+PLAIN = "md_m,twt_s\n304.8,0.3\n1524,1.25\n"
+FORMS = {
+    "plain": PLAIN,
+    "byte-order-mark": PLAIN.encode("utf-8-sig"),
+    "excel-unicode-text": PLAIN.replace(",", "\t").replace("\n", "\r\n").encode("utf-16"),
+    "code-page": ("Puits Forêt n°1\n" + PLAIN).encode("cp1252"),
+    "old-mac": PLAIN.replace("\n", "\r"),
+    "semicolons-and-commas": "sep=;\nMD_M;TWT_S\n304,8;0,3\n1524;1,250\n",
+    "grouped-german": "md_m;twt_ms\n304,8;300\n1.524;1.250\n",
+    "grouped-french": "md_m;twt_ms\n304,8;300\n1\u202f524,0;1 250\n",
+    "grouped-english": 'md_m,twt_ms\n304.8,300\n"1,524.0","1,250"\n',
+    "quoted-commas": '"md_m","twt_s"\n"304,8","0,3"\n"1524","1,25"\n',
+    "titles-and-gaps": "Checkshots, well 7,,\nDepth,TWT,\n,,\n,md_m,twt_s,\n\n,304.8,0.3,\n,,,\n# rerun\n,1524,1.25,\n,,\n",
+    "blanks": "  MD (m)   TWT (s)\n  -----   -----\n   304.8   0.3\n  1524     1.25\n",
+    "commented-header": "# md_m twt_s\n304.8 0.3\n1524 1.25\n",
+    "units-below": "Depth,OWT\nft,ms\n1000,150\n5000,625\n",
+    "other-columns": 'Note,Two-way time [msec],Measured Depth (m)\n"top, weathered\nrock",3E+02,304.8\nx,1250,1524\n',
+    "upside-down-and-repeated": "md_m,twt_s\n1524,1.25\nmd_m,twt_s\n304.8,0.3\n304.8,0.3\n",
+    "side-by-side": "#\tmd_m\ttwt_s\tmd_m\ttwt_s\n#\t304.8\t0.3\t1524\t1.25\n",
+    "bare-with-one-physical-reading": "304.8\t0.3\n1524\t1.25\n",
+}
+REFUSED = {
+    "no-time-unit": ("md_m,twt\n300,0.3\n", r"`twt` has no unit.*twt_ms"),
+    "one-way-or-two": ("md_m,time_s\n300,0.3\n", "one-way or two-way"),
+    "bare-and-ambiguous": ("300 0.2\n2300 1.2\n", "md_m,twt_s` or `md_m,owt_s"),
+    "milliseconds-called-seconds": ("md_m,twt_s\n300,300\n1500,1250\n", "Check their units"),
+    "comma-either-way": ("md_m;twt_ms\n300;300\n1,524;1250\n", r"line 3.*could be 1524 or 1.524"),
+    "unquoted-decimal-commas": ("md_m,twt_s\n304,8,0,3\n", "line 2 has 4 values for 2 columns"),
+    "word": ("md_m,twt_s\n300,0.3\n1500,#REF!\n", r"line 3, column `twt_s`: `#REF!` is not a number"),
+    "gap": ("md_m,twt_s\n300,\n", "line 2.*has no value"),
+    "reversal": ("md_m,twt_s\n300,0.3\n900,0.2\n1500,1.2\n", "line 3: the time is earlier"),
+    "missing-column": ("tvd_m,twt_s\n300,0.3\n", "no column `md`"),
+    "twice": ("md_m,twt_s,twt_s\n300,0.3,0.4\n", "two columns called `twt_s`"),
+    "no-rows": ("md_m,twt_s\n", "no rows"),
+    "workbook": (b"PK\x03\x04....", "Save the sheet as CSV"),
+}
+
+
+@pytest.fixture
+def saved(tmp_path):
+    def save(content):
+        (tmp_path / "table.csv").write_bytes(content if isinstance(content, bytes) else content.encode())
+        return tmp_path / "table.csv"
+
+    return save
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_every_form_gives_the_same_checkshots(saved, form):
+    table = read_checkshot(saved(FORMS[form]))
+    np.testing.assert_allclose([table["md"], table["twt"]], [[304.8, 1524], [0.3, 1.25]])
+    assert bool(table.warnings) == form.startswith("bare")
+
+
+@pytest.mark.parametrize("form", REFUSED)
+def test_ambiguous_and_broken_tables_are_refused_with_the_cause(saved, form):
+    with pytest.raises(InputError, match=REFUSED[form][1]):
+        read_checkshot(saved(REFUSED[form][0]))
+
+
+def test_velocities_angles_text_and_optional_columns(saved):
+    columns = {"horizon": Column("text"), "vrms": Column("velocity", blanks=True), "dip": Column("angle")}
+    table = read_table(
+        saved("Horizon;Vrms (ft/s);Dip (°)\nTop A;10000;−5\nB;;7\n"), columns | {"eta": Column(required=False)}
+    )
+    assert table["horizon"].tolist() == ["Top A", "B"] and "eta" not in table
+    np.testing.assert_allclose([table["vrms"], table["dip"]], [[3048, np.nan], [-5, 7]])
+
+
+def test_an_outsize_table_is_refused_unread(saved, monkeypatch):
+    monkeypatch.setattr(limits, "TABLE_BYTES", 10)
+    with pytest.raises(InputError, match="limit"):
+        read_checkshot(saved(PLAIN))
+
+
+def test_names_are_never_formulas(tmp_path):
+    names = ["=1+1", "+a", "-b", "@c", "\t=d", "plain, text"]
+    write_csv(tmp_path / "out.csv", {"name": names, "static_ms": np.full(6, -2.5)})
+    rows = list(csv.reader((tmp_path / "out.csv").read_text().splitlines()))[1:]
+    assert rows == [[name, "-2.5"] for name in ("'=1+1", "'+a", "'-b", "'@c", "' =d", "plain, text")]
+
+
+@settings(derandomize=True, deadline=None, database=None, max_examples=50)
+@given(
+    st.lists(
+        st.tuples(st.from_regex(r'[a-z=+@#é][a-z,;" ]{0,5}[a-z]', fullmatch=True), st.floats(-1e7, 1e7)), min_size=1
+    )
+)
+def test_write_then_read(tmp_path_factory, rows):
+    path, (names, times) = tmp_path_factory.getbasetemp() / "round.csv", zip(*rows, strict=True)
+    write_csv(path, {"name": names, "time_ms": times})
+    table = read_table(path, {"name": Column("text"), "time": Column("time")})
+    assert tuple(table["name"]) == names
+    np.testing.assert_allclose(table["time"] * 1000, times, atol=1e-6)
+
+
+def test_damaged_tables_are_read_or_refused(saved):
+    random, outcomes = np.random.default_rng(6), set()
+    pieces = [b"", b"\n", b"#", b".", b";", b",", b'"', b"-", b"1e999", b"1e308", b"\xff", b"\0", b" ", b"\t", b"\r"]
+    for clean in [*FORMS.values()] * 25:
+        content = bytearray(clean if isinstance(clean, bytes) else clean.encode())
+        for _ in range(random.integers(1, 4)):
+            at = random.integers(len(content) + 1)
+            content[at : at + random.choice([0, 1, 8])] = pieces[random.integers(len(pieces))]
+        try:
+            outcomes.add(np.all(np.diff(read_checkshot(saved(bytes(content)))["twt"]) > 0))
+        except InputError as error:
+            assert "table.csv" in str(error)
+            outcomes.add("refused")
+    assert outcomes == {True, "refused"}
