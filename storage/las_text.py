@@ -52,18 +52,17 @@ class LasFile:
         try:
             values = np.array(cells, np.float64)
         except ValueError:
-            mark = decimal_mark(cell for cell in cells if "," in cell) or ("." if "." in "".join(cells) else ",")
-            values = np.array([_number(cell, mark) for cell in cells], np.float64)
+            values = np.array([_number(cell) for cell in cells], np.float64)
         null = self.items["NULL"].number if "NULL" in self.items else None
         absent = ~np.isfinite(values) | (values == null if null is not None and (curve or null) else False)
         return np.where(absent, np.nan, values)
 
 
-def _number(cell: str, mark: str) -> float | None:
-    """One file may mix decimal marks, but digits are grouped only in a column whose mark is known."""
+def _number(cell: str) -> float | None:
+    """The last mark in a cell is its decimal mark, since one file may use both. D is Fortran's exponent."""
     with contextlib.suppress(ValueError):
-        return float(cell.replace(",", ".") if mark == "," else cell)
-    return parse_number(cell.upper().replace("D", "E"), mark)
+        return float(cell.replace(",", "."))
+    return parse_number(cell.upper().replace("D", "E"), "," if cell.rfind(",") > cell.rfind(".") else ".")
 
 
 def parse_las(location: Location) -> LasFile:
