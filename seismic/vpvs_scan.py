@@ -1,0 +1,177 @@
+"""The two-parameter scan of a P-S gather over Vps and γ0 (Ogiesoba and Stewart), refined with rays.
+
+γ0 is the average vertical Vp/Vs. It shows only in how far the moveout departs from a hyperbola, a few milliseconds, so
+each event's grid maximum is polished by least squares, which also says how well γ0 is known.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import ndimage
+from scipy.optimize import least_squares
+
+from . import dix, rays, structure
+from .jit import kernel
+
+GAMMAS = np.geomspace(1.3, 5.0, 13)
+_LOWEST, _HIGHEST = 1.2, 8.0  # the Vp/Vs that any rock or soil may have
+
+
+class Events(NamedTuple):
+    """Reflections of one gather, in order of time."""
+
+    time: np.ndarray  # s, P-S at zero offset
+    velocity: np.ndarray  # m/s, Vps
+    gamma: np.ndarray
+    error: np.ndarray  # the standard error of gamma
+    semblance: np.ndarray
+    reach: np.ndarray  # m, the longest offset used
+
+
+class Scan(NamedTuple):
+    events: Events
+    by_velocity: np.ndarray  # semblance (trial velocity, time) at the best gamma
+    by_gamma: np.ndarray  # semblance (GAMMAS, time) at the best velocity
+
+
+def ps_time(t0: ArrayLike, offset: ArrayLike, velocity: ArrayLike, gamma: ArrayLike) -> np.ndarray:
+    """Return the P-S time by Thomsen's (1999) quartic moveout, with Vp² = γ Vps² (the slides misprint both)."""
+    t0, gamma, square = np.asarray(t0), np.asarray(gamma), (np.asarray(offset) / velocity) ** 2
+    quartic = (gamma - 1) ** 2 * square**2 / (gamma * (4 * t0**2 + (gamma - 1) * square) + 1e-20)
+    return np.sqrt(t0**2 + square - quartic)
+
+
+def pp_time(time: ArrayLike, gamma: ArrayLike) -> np.ndarray:
+    """Map zero-offset P-S time to P-P time, given the average Vp/Vs above it."""
+    return 2 * np.asarray(time) / (1 + np.asarray(gamma))
+
+
+def scan(
+    gather: np.ndarray, offset: np.ndarray, dt: float, velocities: np.ndarray, period: float, ratio: float = 1.5
+) -> Scan:
+    """Scan a gather without moveout correction, out to `ratio` times each reflector's depth.
+
+    `velocities` (trial, time) holds the Vps to try at each sample, under a hundredth apart. `period` is the wavelet's.
+    """
+    order = np.argsort(np.abs(offset))
+    gather, offset = np.ascontiguousarray(gather[order], np.float32), np.abs(offset[order]).astype(np.float64)
+    time = np.arange(gather.shape[1]) * dt
+    reach = np.minimum(ratio * _depth(time, np.median(velocities, axis=0), 2.0), offset[-1])
+    fold = np.searchsorted(offset, reach, side="right")
+    sums = _sums(gather, offset / dt, np.ascontiguousarray(velocities, np.float64), GAMMAS, fold)
+    power, energy = ndimage.gaussian_filter1d(sums, period / dt / 2.5, axis=-1)
+    semblance = power / (energy + 1e-3 * energy.mean() + 1e-30) * (fold >= 8)
+    strength = (semblance * power).reshape(-1, time.size)
+    best = strength.max(0)
+    found = []
+    for k in np.flatnonzero((best == ndimage.maximum_filter1d(best, round(4 * period / dt) | 1)) & (best > 0)):
+        i, j = np.unravel_index(np.argmax(strength[:, k]), semblance.shape[:2])
+        if semblance[i, j, k] > max(0.1, 6 / fold[k]) and 0 < i < len(velocities) - 1:
+            start = np.array([time[k], velocities[i, k], GAMMAS[j]])
+            found.append(_polish(gather[: fold[k]], offset[: fold[k]], dt, period, start))
+    rows = np.array([row for row in found if row is not None]).reshape(-1, 6)
+    rows = rows[np.argsort(rows[:, 0])]
+    rows = rows[np.diff(rows[:, 0], prepend=0.0) > period]
+    return Scan(Events(*rows.T), semblance.max(1), semblance.max(0))
+
+
+def _depth(time: np.ndarray, velocity: np.ndarray, gamma: np.ndarray | float) -> np.ndarray:
+    return time * velocity * np.sqrt(gamma) / (1 + gamma)
+
+
+@kernel
+def _sums(
+    gather: np.ndarray, offset: np.ndarray, velocities: np.ndarray, gammas: np.ndarray, fold: np.ndarray
+) -> np.ndarray:
+    """The squared mean and the mean square along each trial curve; `offset` is in m over s a sample."""
+    samples = gather.shape[1]
+    out = np.zeros((2, len(velocities), gammas.size, samples), np.float32)
+    at = np.zeros(offset.size, np.float32)
+    for k in range(1, samples):
+        for i in range(len(velocities)):
+            for j in range(gammas.size):
+                g = gammas[j]
+                a, b, c = np.float32((g - 1) ** 2), np.float32(4 * g * k * k), np.float32(g * (g - 1))
+                slowness, start = 1 / velocities[i, k], np.float32(k * k)
+                for n in range(fold[k]):
+                    square = np.float32(offset[n] * slowness) ** 2
+                    at[n] = np.sqrt(start + square - a * square * square / (b + c * square))
+                total, energy = 0.0, 0.0
+                for n in range(fold[k]):
+                    m = int(at[n])
+                    if m < samples - 1:
+                        value = gather[n, m] + (at[n] - m) * (gather[n, m + 1] - gather[n, m])
+                        total += value
+                        energy += value * value
+                count = max(fold[k], 1)
+                out[0, i, j, k], out[1, i, j, k] = (total / count) ** 2, energy / count
+    return out
+
+
+def _polish(gather: np.ndarray, offset: np.ndarray, dt: float, period: float, curve: np.ndarray) -> np.ndarray | None:
+    """Gauss-Newton steps on (t0, Vps, γ) that flatten one event. Its amplitude may vary with offset, and change sign."""
+    lags = np.linspace(-period, period, 25)
+    taper = np.cos(np.pi / 2 * lags / period * 0.95)
+    times = ps_time(curve[0], offset, curve[1], curve[2])
+    inside = times + 2 * period < dt * gather.shape[1]
+    if np.unique(offset[inside]).size < 8:
+        return None
+    first = np.maximum((times[inside] - 3 * period) // dt, 0).astype(int)
+    columns = (first[:, None] + np.arange(round(6 * period / dt))).clip(0, gather.shape[1] - 1)
+    gather, offset = np.take_along_axis(gather[inside], columns, axis=1), offset[inside]
+    error = semblance = 0.0
+    for _ in range(8):
+        times = ps_time(curve[0], offset, curve[1], curve[2])
+        event = structure.sample(gather, (times[:, None] + lags) / dt - first[:, None]).astype(np.float64)
+        pilot = event.mean(0)
+        wavelet, slope, event = pilot * taper, np.gradient(pilot, lags) * taper, event * taper
+        amplitude, lag = np.linalg.lstsq(np.column_stack([wavelet, -slope]), event.T)[0]  # lag × amplitude
+        amplitude = np.polynomial.Polynomial.fit(offset, amplitude, 3)(offset)  # or its noise would pass for signal
+        nudged = curve * (1 + 1e-5 * np.eye(3))
+        design = (ps_time(nudged[:, :1], offset, nudged[:, 1:2], nudged[:, 2:]) - times).T / 1e-5 * amplitude[:, None]
+        inverse = np.linalg.pinv(design.T @ design, rcond=1e-13)
+        change = inverse @ design.T @ lag
+        semblance = float(wavelet @ wavelet / ((event**2).sum(1).mean() + 1e-30))
+        error = float(np.sqrt(abs(inverse[2, 2]) * np.sum((lag - design @ change) ** 2) / (offset.size - 3)))
+        curve = curve * (1 + change / max(1, abs(change[2]) / 0.15, abs(change[1]) / 0.03))
+        curve[0] += lags @ wavelet**2 / (wavelet @ wavelet + 1e-30)
+        if not _LOWEST < curve[2] < _HIGHEST or curve[0] < period:
+            return None
+    return np.r_[curve, max(error, 2e-3) * curve[2], semblance, offset[-1]]
+
+
+def refine(events: Events, smoothness: float = 0.15) -> Events:
+    """Return the events of the flat-layered earth whose rays best follow the scanned curves.
+
+    In layers the formula reads γ0 too high, as it takes the bending of rays for a larger Vp/Vs. There is a layer above
+    each event. Its Vp/Vs may differ from the next one's by about `smoothness` of itself, unless the data insist.
+    """
+    if not events.time.size:
+        return events
+    time, step = events.time, np.diff(events.time, prepend=0.0)
+    offsets = events.reach[:, None] * np.linspace(0.1, 1, 10)
+    scanned = ps_time(time[:, None], offsets, events.velocity[:, None], events.gamma[:, None])
+    # Each curve is split into a part that t0 and Vps explain and the part that tells γ, whose error is known.
+    point = np.column_stack([time, events.velocity, events.gamma])
+    nudged = point[:, None] * (1 + 1e-5 * np.eye(3))
+    change = ps_time(nudged[..., :1], offsets[:, None], nudged[..., 1:2], nudged[..., 2:]) - scanned[:, None]
+    basis, triangle = np.linalg.qr(change.transpose(0, 2, 1) / 1e-5)
+    noise = np.abs(triangle[:, 2, 2]) * events.error / events.gamma + 1e-6
+
+    def misfit(logs: np.ndarray) -> np.ndarray:
+        product, gamma = np.exp(logs.reshape(2, -1))
+        thickness, vp, vs = _depth(step, product, gamma), product * np.sqrt(gamma), product / np.sqrt(gamma)
+        traced = np.array([rays.reflect(thickness, vp, vs, x, [k]).time[0] for k, x in enumerate(offsets)])
+        parts = np.einsum("kx,kxp->kp", traced - scanned, basis)[:, 1:] / noise[:, None]
+        return np.r_[parts.ravel(), np.diff(np.log(gamma)) / smoothness, np.diff(np.log(product)) / 0.5]
+
+    product = dix.stable_interval_velocity(time, events.velocity)
+    usual = np.average(events.gamma, weights=events.error**-2.0)
+    low = np.repeat(np.log([product.min() / 2, _LOWEST]), time.size)
+    high = np.repeat(np.log([product.max() * 2, _HIGHEST]), time.size)
+    start = np.log(np.r_[product, np.full(time.size, usual)])
+    for loss in ("linear", "soft_l1"):  # the second lets go of an event that no earth explains
+        start = least_squares(misfit, start, bounds=(low, high), loss=loss, f_scale=2.0, max_nfev=30, ftol=1e-4).x
+    product, gamma = np.exp(start.reshape(2, -1))
+    return events._replace(velocity=dix.rms_velocity(time, product), gamma=dix.average_gamma(time, gamma))
