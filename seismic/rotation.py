@@ -1,0 +1,110 @@
+"""Turn two horizontal components, and find which way the geophones point.
+
+Azimuths are in degrees clockwise from north (the y axis), seen from above. The second component of a pair lies 90°
+clockwise from the first, so that with a downward vertical the three are right-handed, as the SEG recommends.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+_WINDOW = (-0.02, 0.08)  # s about the first break
+_ON_THE_LINE = 0.5  # m; a path that strays less than this from the line's direction is surveying error
+_PARALLEL = 0.8  # mean resultant of the doubled azimuths, above which a crew aimed all the geophones one way
+
+
+class Orientation(NamedTuple):
+    """By station: the azimuth to use, the one measured (NaN where the first arrivals say nothing), and its error."""
+
+    azimuth: np.ndarray
+    measured: np.ndarray
+    error: np.ndarray
+
+
+def rotate(first: np.ndarray, second: np.ndarray, degrees: np.ndarray | float) -> tuple[np.ndarray, np.ndarray]:
+    """The components along axes turned clockwise by `degrees`: one angle, or one for each trace."""
+    angle = np.radians(np.reshape(degrees, (-1, 1)))
+    cos, sin = np.cos(angle).astype(np.float32), np.sin(angle).astype(np.float32)
+    return cos * first + sin * second, cos * second - sin * first
+
+
+def wrapped(degrees: np.ndarray | float, turn: float = 360.0) -> np.ndarray:
+    """The same angle within half a turn of zero. An axis, which has no sense, has a `turn` of 180."""
+    return (np.asarray(degrees) + turn / 2) % turn - turn / 2
+
+
+def line_azimuth(x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """The direction of the line at each of its points."""
+    return np.degrees(np.unwrap(np.arctan2(np.gradient(x), np.gradient(y))))
+
+
+def radial_azimuth(east: np.ndarray, north: np.ndarray, offset: np.ndarray, line: np.ndarray) -> np.ndarray:
+    """The radial axis of traces whose receiver lies `east` and `north` of the shot, on a line of azimuth `line`.
+
+    It runs through shot and receiver, away from the shot where the signed `offset` is positive and toward it where
+    that is negative, as an in-line geophone's does on a straight line.
+    """
+    azimuth = np.degrees(np.arctan2(east, north)) + 180 * (offset < 0)
+    astray = np.hypot(east, north) * np.abs(np.sin(np.radians(azimuth - line)))
+    return np.where(astray < _ON_THE_LINE, line, azimuth)
+
+
+def first_motion(first: np.ndarray, second: np.ndarray, dt: float, time: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The polarisation of the first arrivals at `time`, as complex numbers in the geophone's frame.
+
+    The first has twice the angle of the motion's axis, and a size from 0 (circular, or noise) to 1 (linear).
+    The second is the unit vector of the first kick.
+    """
+    index = np.rint(time / dt).astype(np.intp)[:, None] + np.arange(round(_WINDOW[0] / dt), round(_WINDOW[1] / dt))
+    index = np.clip(index, 0, first.shape[1] - 1)
+    motion = np.take_along_axis(first, index, 1).astype(float) + 1j * np.take_along_axis(second, index, 1)
+    size = np.abs(motion)
+    kick = motion[np.arange(len(motion)), np.argmax(size > 0.25 * size.max(axis=1, keepdims=True), axis=1)]
+    return (motion**2).sum(axis=1) / np.maximum((size**2).sum(axis=1), 1e-300), kick / np.maximum(np.abs(kick), 1e-150)
+
+
+def orient(
+    axis: np.ndarray, kick: np.ndarray, heading: np.ndarray, station: np.ndarray, line: np.ndarray
+) -> Orientation:
+    """The azimuth of each station's first component, given that P waves move the ground away from the shot.
+
+    `axis` and `kick` come from `first_motion`; `heading` is each trace's azimuth from shot to receiver, and `line`
+    the line's at each station. Where the geophones are parallel, those that agree with the rest within their error
+    share one azimuth; a reversed one then stays reversed, for the trace edits to find.
+    """
+
+    def total(values: np.ndarray) -> np.ndarray:
+        return np.bincount(station, values.real, line.size) + 1j * np.bincount(station, values.imag, line.size)
+
+    toward = np.exp(1j * np.radians(heading))
+    votes = toward**2 * axis.conj()
+    doubled, sense = total(votes), total(toward * kick.conj())
+    across = np.imag(votes * np.exp(-1j * np.angle(doubled))[station])
+    error = np.degrees(np.sqrt(total(across**2).real) / np.maximum(np.abs(doubled), 1e-9) / 2)
+    known = (np.abs(doubled) > 0.3 * total(np.abs(kick)).real) & (np.abs(doubled) > 1) & (error < 10)
+    measured = np.where(known, _with_sense(doubled, sense), np.nan)
+    if not known.any():
+        return Orientation(line, measured, error)
+
+    for guide in (line, np.zeros_like(line)):  # crews aim along the line, or by the compass
+        turn = np.exp(-1j * np.radians(guide))[known]
+        axes = np.exp(1j * np.angle(doubled[known] * turn**2))
+        if np.abs(axes.mean()) > _PARALLEL and (guide is not line or np.ptp(line) < 1 or _tighter(axes, turn)):
+            common = guide + _with_sense(axes.mean(), np.sum(sense[known] * turn))
+            common += np.median(wrapped(measured - common, 180)[known])
+            if np.abs(wrapped(common - line)).max() < 0.5:
+                common = line
+            apart = wrapped(measured - common, 180)
+            return Orientation(common + np.where(np.abs(apart) > np.maximum(3 * error, 1), apart, 0), measured, error)
+    return Orientation(np.where(known, measured, line), measured, error)
+
+
+def _tighter(axes: np.ndarray, turn: np.ndarray) -> bool:
+    """Whether doubled azimuths cluster better about the line's direction than about a compass bearing."""
+    return bool(np.abs(axes.mean()) >= np.abs(np.mean(axes / turn**2)))
+
+
+def _with_sense(doubled: np.ndarray, sense: np.ndarray) -> np.ndarray:
+    """The azimuth of an axis, given by twice its angle, toward the end nearer to the vector `sense`."""
+    angle = np.angle(doubled) / 2
+    return np.degrees(angle) + 180 * (np.real(sense * np.exp(-1j * angle)) < 0)
