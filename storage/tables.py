@@ -3,7 +3,7 @@
 import csv
 import io
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -13,14 +13,12 @@ from numpy.typing import ArrayLike
 from . import limits
 from .errors import InputError
 from .files import Location, replacing
-from .text import decimal_mark, parse_number, printable, read_text
+from .table_text import Row, with_header, without_header
+from .text import GUESSED_ENCODING, decimal_mark, parse_number, printable, read_encoded
 from .units import UNITS, spelling
 
 Kind = Literal["number", "text", "length", "time", "velocity", "angle"]
-Row = tuple[int, list[str]]  # a line's number and its cells
 
-_DELIMITERS = ("\t", ";", ",", "|", " ")
-_TITLE_LINES = 200
 _EXAMPLES = {"length": "_m", "time": "_s", "velocity": "_m_s", "angle": "_deg"}
 _BLANKS = {"", "nan", "na", "n/a", "#n/a", "null", "none", "-", "-999.25", "-999,25"}
 
@@ -74,22 +72,8 @@ def read_table(
     Title lines, empty rows and comments (#) are skipped. `header` names the columns of a file that does not.
     Lengths that state no unit are in `length_unit`.
     """
-    lines = read_text(location, limits.TABLE_BYTES).split("\n")
-    if all(line.lstrip().startswith("#") for line in lines if line.strip()):
-        lines = [line.lstrip("# \t") for line in lines]
-    try:
-        names, rows = _headerless(lines, header) if header else _split(location, lines, columns)
-    except csv.Error as error:
-        raise InputError(f"{location}: {error}. Check that it is a table, and that its quotes are closed.") from None
-    if not rows:
-        raise InputError(f"{location} has no rows of values. Add them under the column names.")
-    names, rows = _unfold(*_with_units(names, rows))
-    for number, cells in rows:
-        if any(cells[len(names) :]):
-            raise InputError(
-                f"{location}, line {number} has {len(cells)} values for {len(names)} columns. If commas serve as "
-                "decimal marks, separate the values with semicolons; put quotes round text that holds the separator."
-            )
+    text, encoding_known = read_encoded(location, limits.TABLE_BYTES)
+    names, rows = _find_rows(location, text.split("\n"), columns, header)
     found = _match(names, columns, location)
     cells = {name: [row[at] if at < len(row) else "" for _, row in rows] for name, (at, _) in found.items()}
     numeric = [name for name in found if columns[name].kind != "text"]
@@ -101,7 +85,11 @@ def read_table(
             values = _numbers(table, names[at], cells[name], mark, columns[name].blanks)
             table.columns[name] = values * _factor(table, names[at], columns[name].kind, unit)
         else:
-            table.columns[name] = np.array([re.sub(r"^'(?=[=+\-@#])", "", cell[:200]) for cell in cells[name]])
+            table.columns[name] = _texts(table, names[at], cells[name], encoding_known)
+    unused = set(names) - {names[at] for at, _ in found.values()}
+    for name in columns.keys() - found.keys():
+        for near in (own for own in unused if re.match(rf"{re.escape(name)}\s*[(\[]", own, re.IGNORECASE)):
+            table.warnings.append(f"{location}: column `{printable(near)}` has an unknown unit, and is not used")
     return table
 
 
@@ -130,84 +118,40 @@ def _inert(text: str) -> str:
     return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@", "#")) else text
 
 
-def _rows(lines: Sequence[str], delimiter: str, start: int = 0) -> Iterator[Row]:
-    if delimiter == " ":  # a bracketed unit stays with its name
-        for number, line in enumerate(lines, start + 1):
-            cells = re.findall(r'"[^"]*"|\S+(?:\s[(\[][^\s)\]]{1,12}[)\]])?', line)
-            yield number, [cell.strip('"') for cell in cells]
-        return
-    reader = csv.reader((line + "\n" for line in lines), delimiter=delimiter, skipinitialspace=True)
-    for cells in reader:
-        yield start + reader.line_num, [cell.strip() for cell in cells]
+def _find_rows(
+    location: Location, lines: list[str], columns: Mapping[str, Column], header: Sequence[str] | None
+) -> tuple[list[str], list[Row]]:
+    def score(names: list[str]) -> int:
+        return sum(100 if columns[name].required else 1 for name in _match(names, columns))
 
-
-def _filled(rows: Iterator[Row]) -> list[Row]:
-    return [(number, cells) for number, cells in rows if any(cells) and not re.match("#(?![A-Z/0]+[!?A]$)", cells[0])]
-
-
-def _split(location: Location, lines: list[str], columns: Mapping[str, Column]) -> tuple[list[str], list[Row]]:
-    """Find the line that names the most of `columns`, and the delimiter with which it does."""
-    best: tuple[tuple[int, int], int, str, list[str]] = ((0, 0), 0, ",", [])
-    for number, line in enumerate(lines[:_TITLE_LINES], 1):
-        for delimiter in _DELIMITERS:
-            _, names = next(_rows([re.sub(r"^ *#+\s*", "", line[:10_000])], delimiter))
-            found = _match(names, columns)
-            score = (sum(columns[name].required for name in found), len(found))
-            # Of equal lines the last before the numbers wins, as a title may mention the columns.
-            if found and (
-                score > best[0] or (score == best[0] and _only_titles(lines[best[1] : number - 1], best[1], number))
-            ):
-                best = (score, number, delimiter, names)
-    _, number, delimiter, names = best
-    missing = [name for name, column in columns.items() if column.required and name not in _match(names, columns)]
-    if missing or not names:
-        wanted = ",".join(name + _EXAMPLES.get(column.kind, "") for name, column in columns.items() if column.required)
-        if not names:
-            raise NoHeaderError(f"{location}: no line names the columns. Start the table with a line like `{wanted}`.")
+    try:
+        (number, names), rows = ((0, list(header)), without_header(lines)) if header else with_header(lines, score)
+    except csv.Error as error:
+        raise InputError(f"{location}: {error}. Check that it is a table, and that its quotes are closed.") from None
+    needed = {name: name + _EXAMPLES.get(column.kind, "") for name, column in columns.items() if column.required}
+    example = ",".join(needed.values())
+    if not names:
+        raise NoHeaderError(f"{location}: no line names the columns. Start the table with a line like `{example}`.")
+    if missing := [name for name in needed if name not in _match(names, columns)]:
         raise InputError(
             f"{location}, line {number}: no column `{missing[0]}` among `{printable(', '.join(names), 120)}`. "
-            f"Name the columns like `{wanted}`."
+            f"Name the columns like `{example}`."
         )
-    return names, [row for row in _filled(_rows(lines[number:], delimiter, number)) if row[1] != names]
-
-
-def _only_titles(between: Sequence[str], earlier: int, later: int) -> bool:
-    return later > earlier and not any(re.search(r"(^|[\s,;|\"])[+-]?[\d.]+\"?[\s,;|]+\"?[+-]?\d", s) for s in between)
-
-
-def _headerless(lines: list[str], header: Sequence[str]) -> tuple[list[str], list[Row]]:
-    first = next(
-        (i for i, line in enumerate(lines) if re.fullmatch(r"[\s\d\"eE+\-.,;|]*", line) and re.search(r"\d", line)),
-        None,
-    )
-    if first is None:
-        return list(header), []
-    sample = lines[first].strip()
-    delimiter = next((d for d in "\t;|" if d in sample), " " if re.search(r"\d\s+[-+\d]", sample) else ",")
-    return list(header), _filled(_rows(lines[first:], delimiter, first))
-
-
-def _with_units(names: list[str], rows: list[Row]) -> tuple[list[str], list[Row]]:
-    """Join a row of units to the names above it, and drop a rule drawn under them."""
-    known = {unit for units in UNITS.values() for unit in units}
-    while len(rows) > 1:
-        keys = [spelling(cell) for cell in rows[0][1]]
-        if any(re.search(r"\d", key) for key in keys) or (any(keys) and not known.intersection(keys)):
-            break
-        keys += [""] * len(names)
-        names = [f"{name} {key}" if key in known else name for name, key in zip(names, keys, strict=False)]
-        rows = rows[1:]
+    if not rows:
+        raise InputError(f"{location} has no rows of values. Add them under the column names.")
+    for number, cells in rows:
+        if any(cells[len(names) :]):
+            raise InputError(
+                f"{location}, line {number} has {len(cells)} values for {len(names)} columns. If commas serve as "
+                "decimal marks, separate the values with semicolons; put quotes round text that holds the separator."
+            )
     return names, rows
 
 
-def _unfold(names: list[str], rows: list[Row]) -> tuple[list[str], list[Row]]:
-    """Listings often print the same columns several times across the page."""
-    names = names[: max(i for i, name in enumerate(names) if name) + 1]
-    width = next(n for n in range(1, len(names) + 1) if names == names[:n] * (len(names) // n))
-    if width == len(names):
-        return names, rows
-    parts = [(number, cells[i : i + width]) for number, cells in rows for i in range(0, len(cells), width)]
-    return names[:width], [part for part in parts if any(part[1])]
+def _texts(table: Rows, name: str, cells: list[str], encoding_known: bool) -> np.ndarray:
+    if not encoding_known and not all(cell.isascii() for cell in cells):
+        table.warnings.append(f"{table.location}, column `{printable(name)}`: {GUESSED_ENCODING}")
+    return np.array([re.sub(r"^'(?=[=+\-@#])", "", printable(cell, 200)) for cell in cells])
 
 
 def _match(

@@ -8,6 +8,8 @@ from collections.abc import Iterable
 from .errors import InputError
 from .files import Location, read_whole
 
+GUESSED_ENCODING = "the text is not UTF-8, and is read as Windows-1252. If names come out wrong, save it as UTF-8"
+
 _MARKS = (  # UTF-32 first: its little-endian mark begins with UTF-16's
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -27,18 +29,24 @@ _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 
 def read_text(location: Location, limit: int) -> str:
     """Return the text of a file of at most `limit` bytes, with lines that end in "\\n"."""
+    return read_encoded(location, limit)[0]
+
+
+def read_encoded(location: Location, limit: int) -> tuple[str, bool]:
+    """Return the text, and whether its encoding is known. If not, letters beyond ASCII may be wrong."""
     data = read_whole(location, limit)
     for signature, what in _NOT_TEXT.items():
         if data.startswith(signature):
             raise InputError(f"{location} is {what}.")
-    text = decode(data).rstrip("\0\x1a")
+    text, known = decode(data)
+    text = text.rstrip("\0\x1a")
     if "\0" in text:
         line = text.count("\n", 0, text.index("\0")) + 1
         raise InputError(f"{location}, line {line}: binary data where text should be. Check that it is the right file.")
-    return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
+    return text.replace("\r\n", "\n").replace("\r", "\n"), known
 
 
-def decode(data: bytes) -> str:
+def decode(data: bytes) -> tuple[str, bool]:
     """Decode by the byte-order mark, else as UTF-16 if every other byte is zero, else as UTF-8 or Windows-1252."""
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     if encoding is None:
@@ -47,11 +55,15 @@ def decode(data: bytes) -> str:
             encoding = "utf-16-be"
         elif odd.count(0) > 0.6 * len(odd) and even.count(0) < 0.1 * len(even):
             encoding = "utf-16-le"
-    try:
-        text = data.decode(encoding or "utf-8", "replace" if encoding else "strict")
-    except UnicodeDecodeError:  # code pages differ in names and comments, never in numbers
+    text = data.decode(encoding or "utf-8", "replace")
+    strays = 0 if encoding else text.count("\ufffd")
+    # UTF-8 may hold a stray byte. Code pages differ in names and comments, but never in numbers.
+    if strays and strays >= len(re.findall("[^\0-\x7f\ufffd]", text)):
         text = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", "replace")
-    return text.replace("\ufeff", "")
+    elif strays:
+        text = data.decode("utf-8", "surrogateescape")
+        text = re.sub("[\udc80-\udcff]", lambda stray: bytes([ord(stray[0]) & 0xFF]).decode("cp1252", "replace"), text)
+    return text.replace("\ufeff", ""), strays == 0
 
 
 def printable(text: str, width: int = 60) -> str:

@@ -9,13 +9,14 @@ import yaml
 from . import limits
 from .errors import InputError
 from .files import Location
-from .text import decimal_mark, parse_number, printable, read_text
+from .text import GUESSED_ENCODING, decimal_mark, parse_number, printable, read_encoded
 
 Place = tuple[str | int, ...]
 
 _LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 _WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
 _TYPOGRAPHY = (
+    (r"(?m)^```\w*$", ""),
     (r"(?m)^[ \t\u00a0]+", lambda match: match[0].replace("\u00a0", " ").expandtabs(4)),
     (r"(?<=[:,\-])[\t\u00a0]", " "),
     (r"(?<=[ \[{,])[“„]([^“”\"\n]*)[”“]", r'"\1"'),
@@ -34,6 +35,7 @@ class Document:
     data: Any = None
     lines: dict[Place, int] = field(default_factory=dict)
     texts: dict[Place, str] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
 
     def where(self, place: Place) -> str:
         """Name the file and the line of `place`, or of the nearest thing that holds it."""
@@ -45,7 +47,8 @@ class Document:
 
 def read_yaml(location: Location) -> Document:
     """Read one document. Numbers follow YAML 1.2 (010 is ten, 1e3 a number, `no` a word) and may have a decimal comma."""
-    text = read_text(location, limits.YAML_BYTES)
+    text, encoding_known = read_encoded(location, limits.YAML_BYTES)
+    cure = "Indent with blanks, not tabs" if re.search(r"(?m)^ *\t", text) else "Check the indentation"
     for pattern, mended in _TYPOGRAPHY:
         text = re.sub(pattern, mended, text)
     document = Document(str(location))
@@ -54,10 +57,11 @@ def read_yaml(location: Location) -> Document:
         roots = [root for root in yaml.compose_all(text, _LOADER) if root.value]
     except yaml.MarkedYAMLError as error:
         mark = error.problem_mark or error.context_mark
-        line = min(mark.line if mark else 0, text.rstrip().count("\n"))
+        lines = text.rstrip().split("\n")
+        line = min(mark.line if mark else 0, len(lines) - 1)
         raise InputError(
             f"{location}, line {line + 1}: {printable(error.problem or '', 100)}, at or before "
-            f"`{printable(text.splitlines()[line])}`. Check the indentation, the blank after each colon, and that "
+            f"`{printable(lines[line])}`. {cure}, put a blank after each colon, and see that "
             "quotes and brackets are closed."
         ) from None
     except yaml.YAMLError as error:
@@ -67,6 +71,8 @@ def read_yaml(location: Location) -> Document:
             f"{location}, line {roots[1].start_mark.line + 1}: a second document. Give it a file of its own."
         )
     document.data = _build(document, roots[0], (), [0]) if roots else None
+    if not encoding_known and not "".join(document.texts.values()).isascii():
+        document.warnings.append(f"{location}: {GUESSED_ENCODING}")
     return document
 
 

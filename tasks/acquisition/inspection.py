@@ -26,7 +26,7 @@ def kind_of(location: str) -> Literal["traces", "las", "sps", "table"]:
     """Tell a file's kind by its first bytes, since names mislead."""
     size = size_of(location)
     with open_ranges(location) as read:
-        text = decode(read(0, min(size, 2**15))).replace("\r", "\n").rstrip("\0")
+        text = decode(read(0, min(size, 2**15)))[0].replace("\r", "\n").rstrip("\0")
     if not text or re.search(r"[\x00-\x08]", text):
         return "traces"
     if re.search(r"^[ \t]*~[VWC]", text, re.MULTILINE | re.IGNORECASE):

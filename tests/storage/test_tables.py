@@ -26,6 +26,7 @@ FORMS = {
     "blanks": "  MD (m)   TWT (s)\n  -----   -----\n   304.8   0.3\n  1524     1.25\n",
     "commented-header": "# md_m twt_s\n304.8 0.3\n1524 1.25\n",
     "units-below": "Depth,OWT\nft,ms\n1000,150\n5000,625\n",
+    "units-twice-and-a-total": "md_m,twt_ms\nm,ms\n304.8,300\n1524,1250\nTotal,1550\n",
     "other-columns": 'Note,Two-way time [msec],Measured Depth (m)\n"top, weathered\nrock",3E+02,304.8\nx,1250,1524\n',
     "upside-down-and-repeated": "md_m,twt_s\n1524,1.25\nmd_m,twt_s\n304.8,0.3\n304.8,0.3\n",
     "side-by-side": "#\tmd_m\ttwt_s\tmd_m\ttwt_s\n#\t304.8\t0.3\t1524\t1.25\n",
@@ -77,6 +78,12 @@ def test_velocities_angles_text_and_optional_columns(saved):
     )
     assert table["horizon"].tolist() == ["Top A", "B"] and "eta" not in table
     np.testing.assert_allclose([table["vrms"], table["dip"]], [[3048, np.nan], [-5, 7]])
+
+
+def test_a_guessed_code_page_is_reported_only_where_it_matters(saved):
+    for content, warned in (("Forêt".encode("cp1252"), True), ("Forêt".encode(), False)):
+        table = read_table(saved(b"horizon,cdp\n" + content + b",5\n"), {"horizon": Column("text"), "cdp": Column()})
+        assert (table["horizon"][0], bool(table.warnings)) == ("Forêt", warned)
 
 
 def test_an_outsize_table_is_refused_unread(saved, monkeypatch):
