@@ -110,7 +110,7 @@ def _sums(
 
 
 def _polish(gather: np.ndarray, offset: np.ndarray, dt: float, period: float, curve: np.ndarray) -> np.ndarray | None:
-    """Gauss-Newton steps on (t0, Vps, γ) that flatten one event. Its amplitude may vary with offset, and change sign."""
+    """Gauss-Newton steps on (t0, Vps, γ) that flatten one event. Amplitude may vary with offset, even in sign."""
     lags = np.linspace(-period, period, 25)
     taper = np.cos(np.pi / 2 * lags / period * 0.95)
     times = ps_time(curve[0], offset, curve[1], curve[2])

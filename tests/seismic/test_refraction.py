@@ -1,0 +1,226 @@
+"""First breaks, shear refractions and refraction statics, on a layer over a half-space and on two real lines."""
+
+import csv
+from dataclasses import dataclass
+
+import numpy as np
+import pytest
+import segyio
+
+from ccpflow.seismic import first_breaks, refraction, shear_breaks, weathering
+from ccpflow.seismic.first_breaks import Spread
+
+METHODS = ["egrm", "time_difference"]
+
+
+@dataclass
+class Line:
+    """A weathered layer of varying thickness under hills; P at 800 over 2400 m/s, S at 300 over 1100."""
+
+    end_on: bool = False
+
+    def __post_init__(self):
+        self.receiver_at, self.source_at = np.arange(0, 2001, 20.0), np.arange(10, 2000, 60.0)
+        offset = self.receiver_at - self.source_at[:, None]
+        shot, receiver = np.nonzero((offset <= 800) & (offset >= (0 if self.end_on else -800)))
+        self.spread = Spread(shot, receiver, offset[shot, receiver], np.abs(offset[shot, receiver]))
+
+    def thickness(self, x):
+        return 16 + 4 * np.sin(x / 310) + 2 * np.sin(x / 47)
+
+    def elevation(self, x):
+        return 500 + 25 * np.sin(x / 170 + 1)
+
+    def head_wave(self, v0, v1):
+        shot, receiver, _, distance = self.spread
+        depth = self.thickness(self.source_at[shot]) + self.thickness(self.receiver_at[receiver])
+        return distance / v1 + depth * np.sqrt(v0**-2 - v1**-2)
+
+    @property
+    def first(self):
+        return np.minimum(self.head_wave(800, 2400), self.spread.distance / 800)
+
+    def static(self, x, v0, v1):
+        """Down through the layer and back up at the refractor's velocity."""
+        static = -self.thickness(x) / v0 - (self.elevation(x) - self.thickness(x)) / v1
+        return static - static.mean()
+
+    def solve(self, time, method="egrm", confidence=None):
+        confidence = np.ones(time.size) if confidence is None else confidence
+        return refraction.solve(self.spread, time, confidence, self.source_at, self.receiver_at, method)
+
+    def statics(self, solution, v0):
+        v1 = 1 / solution.refractor.slowness
+        stations = (refraction.Stations(x, self.elevation(x)) for x in (self.source_at, self.receiver_at))
+        return refraction.statics(solution, *stations, weathering.static_per_delay(v0, v1), v1, True)
+
+
+def pulse(time, period):
+    """A causal wavelet with its onset at 0 and its peak near 1."""
+    phase = np.maximum(time, 0) / period
+    return 6 * phase * np.sin(2 * np.pi * phase) * np.exp(-2.2 * phase)
+
+
+def noise(shape, seed=0):
+    white = np.random.default_rng(seed).normal(size=(shape[0], shape[1] + 2))
+    return (white[:, 2:] + white[:, 1:-1] + white[:, :-2]) / np.sqrt(3)
+
+
+def whole(traces):
+    return lambda function, **columns: [function(traces.astype(np.float32), **columns)]
+
+
+def pick(traces, spread, dt):
+    return first_breaks.pick(whole(traces), spread, dt, first_breaks.dominant_period(traces[::5], dt))
+
+
+def vertical(line, time):
+    clock = np.arange(200) * 0.004
+    ground_roll = 4 * pulse(clock - line.spread.distance[:, None] / 280 - 0.03, 0.1)
+    traces = pulse(clock - time[:, None], 0.032) + ground_roll
+    return traces + 0.03 * noise(traces.shape)
+
+
+def test_picks_are_consistent_to_a_fraction_of_a_sample_at_any_scale():
+    line = Line()
+    traces = vertical(line, line.first)
+    picks = pick(traces, line.spread, 0.004)
+    error = (picks.time - line.first)[line.spread.distance > 60]
+    assert abs(error.mean()) < 0.002
+    assert error.std() < 0.001
+    assert np.mean(picks.confidence > 0.7) > 0.9
+    assert [stations.size for stations in picks.misplaced] == [0, 0]
+    small = line.spread._replace(offset=line.spread.offset / 40, distance=line.spread.distance / 40)
+    assert np.mean(np.abs(40 * pick(1e-9 * traces, small, 0.0001).time - picks.time) < 0.0005) > 0.98
+
+
+def test_bad_stations_lose_their_confidence_and_spare_the_rest():
+    line = Line()
+    shot, receiver, _, distance = line.spread
+    rng = np.random.default_rng(1)
+    time = line.first + rng.uniform(0, 0.03, receiver.max() + 1)[receiver] + rng.uniform(0, 0.03, shot.max() + 1)[shot]
+    traces = vertical(line, time)
+    traces[receiver == 20] = 0
+    traces[receiver == 21, 50] = np.nan
+    traces[receiver == 40] += 5 * noise(traces[receiver == 40].shape)
+    traces[(receiver == 60) ^ (shot == 7)] *= -1
+    traces[rng.choice(shot.size, 30), rng.integers(0, 200, 30)] = 100
+    picks = pick(traces, line.spread, 0.004)
+    wrong = np.abs(picks.time - time) > 0.004
+    assert np.all(np.isfinite(picks.time))
+    assert np.all(picks.confidence[receiver == 20] == 0)
+    assert np.median(picks.confidence[receiver == 40]) < 0.2
+    assert np.mean(wrong[(receiver == 60) | (shot == 7)]) < 0.1
+    assert np.mean(wrong[(picks.confidence > 0.5) & (distance > 60)]) < 0.005
+    assert np.mean(picks.confidence > 0.5) > 0.9
+
+
+def test_a_shot_fired_away_from_its_flag_is_named():
+    line = Line()
+    shot, _, offset, _ = line.spread
+    time = line.first + (shot == 12) * np.sign(offset) * 40 / 2400
+    assert pick(vertical(line, time), line.spread, 0.004).misplaced[0].tolist() == [12]
+
+
+def test_noise_gives_no_confident_picks_and_dead_traces_none_at_all():
+    line = Line()
+    traces = noise((line.spread.shot.size, 200))
+    assert np.mean(pick(traces, line.spread, 0.004).confidence > 0.5) < 0.1
+    assert pick(0 * traces, line.spread, 0.004) is None
+
+
+@pytest.mark.parametrize(
+    ("data", "published", "share"), [("pyrefra_subset", "pyrefra", 0.85), ("refrapy_line", "refrapy", 0.70)]
+)
+def test_real_lines_against_their_published_picks(shared, data, published, share):
+    folder = shared / "data" / "refraction"
+    with segyio.open(folder / f"{data}.sgy", ignore_geometry=True) as file:
+        traces, (record, source, group) = file.trace.raw[:], (file.attributes(byte)[:] for byte in (9, 73, 81))
+    shot, receiver = (np.unique(key, return_inverse=True)[1] for key in (record, group))
+    picks = pick(traces, Spread(shot, receiver, (group - source) / 100, np.abs(group - source) / 100), 0.00025)
+    with (folder / f"{published}_picks.csv").open() as file:
+        errors = [picks.time[int(row["trace_index"])] - float(row["time_s"]) for row in csv.DictReader(file)]
+    assert np.mean(np.abs(errors) <= 0.002) >= share
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("end_on", [False, True], ids=["split spread", "end-on"])
+def test_statics_of_a_layer_under_hills_with_a_tenth_of_the_picks_wild(method, end_on):
+    line, rng = Line(end_on=end_on), np.random.default_rng(2)
+    time = line.first + rng.normal(0, 0.0005, line.first.size)
+    time += (rng.random(time.size) < 0.1) * rng.uniform(-0.03, 0.1, time.size)
+    solution = line.solve(time, method)
+    assert solution.velocity == pytest.approx(2400, rel=0.02)
+    assert 1 / solution.direct.slowness == pytest.approx(800, rel=0.06)
+    assert not solution.share > 0
+    inner = slice(15, -15)
+    source, receiver = line.statics(solution, 800)
+    assert np.std((receiver - line.static(line.receiver_at, 800, 2400))[inner]) < 0.0006
+    assert np.std((source - line.static(line.source_at, 800, 2400))[:-3]) < 0.0006
+    depth = weathering.thickness(solution.delays.receiver, 800, solution.velocity)
+    assert depth[inner] == pytest.approx(line.thickness(line.receiver_at)[inner], abs=2)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_refractor_that_quickens_along_the_line_is_not_taken_for_statics(method):
+    line = Line()
+    shot, receiver, _, distance = line.spread
+    middle = (line.source_at[shot] + line.receiver_at[receiver]) / 2
+    solution = line.solve(0.04 + distance * (4.6e-4 - 4e-8 * middle), method)
+    inner = slice(25, -25)
+    assert solution.velocity[inner] == pytest.approx(1 / (4.6e-4 - 4e-8 * line.receiver_at[inner]), rel=0.015)
+    assert np.std(solution.delays.receiver[inner]) < 0.001  # one velocity for the line would leave 3 ms
+
+
+def test_delays_that_the_direct_wave_shares_are_told_from_thickness():
+    line, rng = Line(), np.random.default_rng(3)
+    shot, receiver, _, distance = line.spread
+    late = rng.normal(0, 0.004, shot.max() + 1)[shot] + rng.normal(0, 0.004, receiver.max() + 1)[receiver]
+    assert line.solve(np.minimum(distance / 800, 0.05 + distance / 2400) + late).share == 1
+    assert line.solve(line.first).share == 0
+
+
+def test_topography_is_recognised_in_delays_only_when_it_is_there():
+    line = Line()
+    delay, height = line.thickness(line.receiver_at) / 850, line.elevation(line.receiver_at) / 2400
+    assert weathering.holds_topography(delay + height, height)
+    assert not weathering.holds_topography(delay, height)
+
+
+def test_picks_that_cannot_be_trusted_give_no_solution():
+    line = Line()
+    with pytest.raises(refraction.NoRefractionError, match="too few"):
+        line.solve(line.first, confidence=np.full(line.first.size, 0.1))
+
+
+def radial(line, shear):
+    """P arrivals, P-S reflections, converted P, noise, ground roll both crisp and dispersive, and `shear` head wave."""
+    clock, x = np.arange(450) * 0.004, line.spread.distance[:, None]
+    traces = 0.5 * pulse(clock - line.first[:, None], 0.032) + pulse(clock - line.first[:, None] - 0.1, 0.05)
+    for t0 in np.arange(0.35, 1.7, 0.13):
+        traces += 0.25 * np.sin(40 * t0) * pulse(clock - np.hypot(t0, x / (1200 + 500 * t0)), 0.045)
+    traces += 2 * pulse(clock - x / 620, 0.07)
+    traces += 4 * np.sin(2 * np.pi * 10 * (clock - x / 420)) * np.exp(-(((clock - x / 280) / (0.04 + x / 5000)) ** 2))
+    traces += shear * pulse(clock - line.head_wave(300, 1100)[:, None], 0.06)
+    return traces + 0.1 * noise(traces.shape)
+
+
+def search(line, traces):
+    return shear_breaks.search(whole(traces), line.spread, 0.004, 0.05, line.solve(line.first).refractor, line.first)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_shear_refraction_statics(method):
+    line = Line()
+    found = search(line, radial(line, 1.0))
+    assert found.verdict == "found"
+    solution = line.solve(found.picks.time, method, found.picks.confidence)
+    assert solution.velocity == pytest.approx(1100, rel=0.03)
+    true = line.static(line.receiver_at, 300, 1100)
+    assert true.std() > 0.015
+    assert np.std(line.statics(solution, 300)[1] - true) < 0.002
+
+
+def test_ground_roll_and_converted_p_are_not_taken_for_shear_refractions():
+    line = Line()
+    assert search(line, radial(line, 0.0)).picks is None
