@@ -32,7 +32,8 @@ class Column:
     """
 
     def __init__(self, kind: Kind = "number", *aliases: str, required: bool = True, blanks: bool = False) -> None:
-        self.kind, self.aliases, self.required, self.blanks = kind, aliases, required, blanks
+        self.kind: Kind = kind
+        self.aliases, self.required, self.blanks = aliases, required, blanks
 
 
 @dataclass

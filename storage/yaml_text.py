@@ -46,7 +46,7 @@ class Document:
 
 
 def read_yaml(location: Location) -> Document:
-    """Read one document. Numbers follow YAML 1.2 (010 is ten, 1e3 a number, `no` a word) and may have a decimal comma."""
+    """Read one document, with keys in lower case. As in YAML 1.2, 010 is ten, 1e3 is a number and `no` is a word."""
     text, encoding_known = read_encoded(location, limits.YAML_BYTES)
     cure = "Indent with blanks, not tabs" if re.search(r"(?m)^ *\t", text) else "Check the indentation"
     for pattern, mended in _TYPOGRAPHY:

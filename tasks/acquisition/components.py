@@ -1,5 +1,7 @@
 """Which traces of a file are seismic data, and which component each belongs to."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ...storage.errors import InputError
@@ -76,7 +78,7 @@ def _listed(codes: np.ndarray) -> str:
     return ", ".join(f"{value:g}" for value in values[:8]) + (", …" if values.size > 8 else "")
 
 
-def _by_order(headers: Headers, component: str, order: list[str], shared: bool, warn: Warn) -> Headers:
+def _by_order(headers: Headers, component: str, order: Sequence[str], shared: bool, warn: Warn) -> Headers:
     """Rank the traces of each record and position by channel, which serves interleaved channels and blocks alike."""
     keys = [headers[name] for name in ("receiver_y", "receiver_x", "source_y", "source_x", "record")]
     rows = np.lexsort([headers["row"], headers["file"], headers["channel"], *keys])

@@ -52,8 +52,8 @@ class Headers:
         at = int(marked.argmax())
         return f"{self.files[self['file'][at]].location}, trace {self['row'][at] + 1}"
 
-    def samples_of(self, at: int) -> np.ndarray:
-        return self.files[self["file"][at]].read(self["row"][at : at + 1])[0]
+    def samples_of(self, at: int | np.ndarray) -> np.ndarray:
+        return self.files[self["file"][at]].read(np.atleast_1d(self["row"][at]))[0]
 
 
 def open_files(locations: Sequence[str], options: SegyOptions, warn: Warn) -> list[TraceFile]:

@@ -24,7 +24,9 @@ class _Options(BaseModel):
 
 class HeaderWord(_Options):
     byte: int = Field(ge=1, le=2400, description="The first byte, counted from 1")
-    type: WordType | None = Field(None, description="By default that of the standard word. Floats take no scalar")
+    type: WordType | None = Field(
+        default=None, description="By default that of the standard word. Floats take no scalar"
+    )
 
 
 def _word(value: Any) -> Any:
@@ -34,13 +36,17 @@ def _word(value: Any) -> Any:
 class SegyOptions(_Options):
     """Overrules the headers of every SEG-Y or SU file of the survey."""
 
-    format: Format | None = Field(None, description="Sample format")
-    samples: int | None = Field(None, ge=1, le=limits.SAMPLES, description="Samples in a trace")
-    interval_ms: float | None = Field(None, ge=1e-4, le=1000, description="Sample interval")
-    truncated: bool = Field(False, description="Use a file that was cut off, up to its last whole trace")
-    unit: Literal["m", "ft"] | None = Field(None, description="Unit of lengths")
-    coordinates: Literal["length", "arcsec", "degrees", "dms"] | None = Field(None, description="Kind of coordinates")
-    scalar: int | None = Field(None, ge=-(10**9), le=10**9, description="Coordinate scalar: -100 divides by 100")
+    format: Format | None = Field(default=None, description="Sample format")
+    samples: int | None = Field(default=None, ge=1, le=limits.SAMPLES, description="Samples in a trace")
+    interval_ms: float | None = Field(default=None, ge=1e-4, le=1000, description="Sample interval")
+    truncated: bool = Field(default=False, description="Use a file that was cut off, up to its last whole trace")
+    unit: Literal["m", "ft"] | None = Field(default=None, description="Unit of lengths")
+    coordinates: Literal["length", "arcsec", "degrees", "dms"] | None = Field(
+        default=None, description="Kind of coordinates"
+    )
+    scalar: int | None = Field(
+        default=None, ge=-(10**9), le=10**9, description="Coordinate scalar: -100 divides by 100"
+    )
     bytes: dict[WordName, Annotated[HeaderWord, BeforeValidator(_word)]] = Field(
         default_factory=dict, description="Header words that are not in their standard bytes"
     )
@@ -49,12 +55,14 @@ class SegyOptions(_Options):
 class ComponentOptions(_Options):
     """How components that share a file are told apart. By default, by the standard trace identification codes."""
 
-    byte: int = Field(29, ge=1, le=2400, description="The header word that holds the component's code")
-    type: WordType | None = Field(None, description="By default that of the standard word there, else int32")
-    vertical: int | None = Field(None, description="The vertical's code")
-    radial: int | None = Field(None, description="The code of the radial, or of the first (in-line) horizontal")
-    transverse: int | None = Field(None, description="The code of the transverse, or of the second horizontal")
-    order: list[Component] | None = Field(None, min_length=2, description="Components by rising channel at a station")
+    byte: int = Field(default=29, ge=1, le=2400, description="The header word that holds the component's code")
+    type: WordType | None = Field(default=None, description="By default that of the standard word there, else int32")
+    vertical: int | None = Field(default=None, description="The vertical's code")
+    radial: int | None = Field(default=None, description="The code of the radial, or of the first (in-line) horizontal")
+    transverse: int | None = Field(default=None, description="The code of the transverse, or of the second horizontal")
+    order: list[Component] | None = Field(
+        default=None, min_length=2, description="Components by rising channel at a station"
+    )
 
     @model_validator(mode="after")
     def _one_way(self) -> Self:
@@ -71,12 +79,18 @@ class ComponentOptions(_Options):
 class GeometryOptions(_Options):
     """Positions from SPS files or tables in place of the headers', and the bins."""
 
-    sources: str | None = Field(None, description="SPS source file, or a table of station, x, y, elevation")
-    receivers: str | None = Field(None, description="SPS receiver file, or a table of station, x, y, elevation")
-    relations: str | None = Field(None, description="SPS relation file, or a table of the channels of each record")
-    traces: str | None = Field(None, description="In place of those, a table with a row for each record and channel")
-    bin: float | None = Field(None, gt=0, le=10_000, description="Bin size, m. By default half the station interval")
-    drop_wild: bool = Field(False, description="Leave out traces whose coordinates lie far from the line")
+    sources: str | None = Field(default=None, description="SPS source file, or a table of station, x, y, elevation")
+    receivers: str | None = Field(default=None, description="SPS receiver file, or a table of station, x, y, elevation")
+    relations: str | None = Field(
+        default=None, description="SPS relation file, or a table of the channels of each record"
+    )
+    traces: str | None = Field(
+        default=None, description="In place of those, a table with a row for each record and channel"
+    )
+    bin: float | None = Field(
+        default=None, gt=0, le=10_000, description="Bin size, m. By default half the station interval"
+    )
+    drop_wild: bool = Field(default=False, description="Leave out traces whose coordinates lie far from the line")
 
     @model_validator(mode="after")
     def _whole(self) -> Self:

@@ -106,7 +106,7 @@ def _tame(headers: Headers, options: GeometryOptions, warn: Warn) -> Headers:
     """Leave out the traces with no position, and refuse wild ones, before anything is sized by the line's length."""
     x, y = (np.concatenate([headers[f"source_{axis}"], headers[f"receiver_{axis}"]]) for axis in "xy")
     points, index = geometry.distinct(x, y)
-    far = geometry.wild(points)[index].reshape(2, -1).any(axis=0)
+    far = np.logical_or(*geometry.wild(points)[index].reshape(2, -1))
     wild = far & ~headers["unplaced"] & ~np.isin(headers["trace_id"], components.DEAD)
     if far.all():
         raise InputError(

@@ -177,7 +177,7 @@ def _rows(headers: Headers, place: np.ndarray, count: int, warn: Warn) -> np.nda
     return rows
 
 
-def _same_samples(a: Headers, row_a: int, b: Headers, row_b: int) -> bool:
+def _same_samples(a: Headers, row_a: int | np.ndarray, b: Headers, row_b: int | np.ndarray) -> bool:
     return np.array_equal(a.samples_of(row_a), b.samples_of(row_b), equal_nan=True)
 
 
