@@ -114,6 +114,20 @@ def matching_gain(traces: np.ndarray, models: np.ndarray, weights: np.ndarray, d
     return np.exp(wavelet.smooth(np.interp(np.arange(wanted.size), known, np.log(ratio) / 2), length / 2))
 
 
+def usable_band(traces: np.ndarray, reflectivity: np.ndarray, weights: np.ndarray, dt: float) -> tuple[float, float]:
+    """The frequencies (Hz) between which tied traces are strong and follow the wells' reflectivity, row by row."""
+    found = wavelet.least_squares(traces, reflectivity, weights, dt)
+    frequency = wavelet.frequencies(traces.shape[-1], dt)
+    amplitude = wavelet.statistical(traces * weights, reflectivity * weights, dt)
+    best = int((amplitude * found.coherence).argmax())
+    # Coherence dips wherever a short log happens to be weak, so it may end the band only near the band's ends.
+    poor = (amplitude < 0.2) | ((found.coherence < 0.55 * found.coherence[best]) & (amplitude < 0.7))
+    poor[[0, -1]] = True
+    low, high = frequency[: max(best, 1)][poor[: max(best, 1)]][-1], frequency[best:][poor[best:]][0]
+    low = max(low, 2 / (np.atleast_2d(weights).sum(1).max() * dt))
+    return float(min(low, high / 3)), float(min(high, 0.85 * frequency[-1]))
+
+
 def quiet_top(image: np.ndarray, dt: float, window: tuple[float, float]) -> np.ndarray:
     """A gain in time, at most 1, that holds the shallow image to the strength that it has lower down in `window` (s).
 

@@ -5,6 +5,8 @@ import numpy as np
 from . import structure, tie, wavelet
 from .logs import GAMMA_LIMITS
 
+MARGIN = 0.1  # by which a scan must beat chance, which is measured on only the best of its trials
+
 
 def from_gamma(gamma: np.ndarray, ps_dt: float, pp_axis: np.ndarray) -> np.ndarray:
     """The registration that the average Vp/Vs `gamma` (trace, P-S sample) implies."""

@@ -1,0 +1,39 @@
+import numpy as np
+import pytest
+
+from ccpflow.seismic import structure
+
+DT, SPACING = 0.004, 10.0
+TIME = np.arange(350) * DT
+
+
+def layered(times_of_levels, noise=0.0):
+    """A sum of cosines of the level, so that any warp of it is exact."""
+    random = np.random.default_rng(0)
+    levels = np.array([np.interp(TIME, row, TIME) for row in times_of_levels])
+    frequency, phase = random.uniform(10, 50, 80), random.uniform(0, 7, 80)
+    section = sum(np.cos(2 * np.pi * f * levels + p) for f, p in zip(frequency, phase, strict=True))
+    return (section + noise * section.std() * random.normal(size=section.shape)).astype(np.float32)
+
+
+def test_folds_of_several_cycles_and_statics_are_followed_through_noise():
+    x = np.arange(200)[:, None]
+    statics = np.random.default_rng(1).normal(0, 0.001, x.shape)
+    relief = 0.05 * np.sin((x - 60) / 30) * TIME / TIME[-1] + statics - statics[60]
+    found = structure.follow(layered(TIME + relief, noise=0.7), DT, SPACING, 60)
+    assert np.std((found - TIME - relief)[:, 40:-40]) < 0.0008
+    assert found[60] == pytest.approx(TIME, abs=1e-6)
+
+
+def test_unflatten_undoes_flatten():
+    times = TIME * np.linspace(0.9, 1, 5)[:, None]
+    section = layered(times)
+    again = structure.unflatten(structure.flatten(section, times, DT), times, DT)
+    assert again[:, 5:300] == pytest.approx(section[:, 5:300], abs=0.03 * float(np.abs(section).max()))
+
+
+@pytest.mark.parametrize("traces", [1, 2, 3])
+def test_a_few_traces_or_dead_ones_give_finite_rising_levels(traces):
+    section = layered(np.tile(TIME, (traces, 1)))
+    section[1:] = 0
+    assert (np.diff(structure.follow(section, DT, SPACING, 0)) > 0).all()
