@@ -4,29 +4,16 @@ Each shot is first picked on its own. What those picks agree on across the line 
 first motion) then guides two more rounds. Traces are in order of shot, then along the line.
 """
 
-from collections.abc import Callable
 from functools import partial
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from . import onsets, traveltimes
+from . import onsets, pilots, traveltimes
 from .jit import kernel
 from .onsets import Onsets
-
-
-# each(function, **columns) calls function(traces, **the columns' rows) on blocks of whole shots, and lists the results.
-Each = Callable[..., list[Any]]
-
-
-class Spread(NamedTuple):
-    """Where each trace of the line was recorded."""
-
-    shot: np.ndarray  # station indices
-    receiver: np.ndarray
-    offset: np.ndarray  # m, signed
-    distance: np.ndarray  # m, from the charge
+from .traveltimes import Each, Spread
 
 
 class Picks(NamedTuple):
@@ -56,10 +43,17 @@ def pick(each: Each, spread: Spread, dt: float, period: float) -> Picks | None:
     departure = (found.time - lead.time) / period
     kept = 1 / (1 + (50 * departure / np.maximum(found.clarity, 1e-3)) ** 2)
     weight, left = _weight(first.clarity), first.time - lead.fit.predict(spread.shot, spread.receiver, spread.distance)
+    time, fit = lead.time + kept * departure * period, lead.fit
+    confidence = _weight(found.clarity) / (1 + (6 * departure) ** 2)
+    if (clear := np.count_nonzero(confidence > 0.5)) < 0.6 * np.count_nonzero(first.clarity):
+        group = traveltimes.offset_classes(spread.distance, min(12, 1 + time.size // 100))
+        by_waveform = pilots.follow(each, spread, dt, period, fit, lead.sign, group)
+        if np.count_nonzero(by_waveform[1] > 0.6) > max(clear, 0.4 * np.count_nonzero(first.clarity)):
+            time, confidence, fit = by_waveform
     return Picks(
-        lead.time + kept * departure * period,
-        _weight(found.clarity) / (1 + (6 * departure) ** 2),
-        lead.fit,
+        time,
+        confidence,
+        fit,
         float(np.average(first.sign == lead.sign, weights=weight)),
         tuple(_misplaced(station, spread.offset, left, weight, period) for station in (spread.shot, spread.receiver)),
     )
@@ -126,6 +120,10 @@ def guide(spread: Spread, picks: Onsets) -> Guide:
         sign[reversed_[station]] *= -1
     weight = weight * np.where(picks.sign == sign, 1, 0.1)
     fit = traveltimes.decompose(shot, receiver, distance, picks.time, weight)
+    # A shot that is far out of line, and far fainter than the rest, has been picked in its noise.
+    mean = np.bincount(shot, weight) / np.maximum(np.bincount(shot, weight > 0), 1)
+    lost = (mean < 0.6 * np.median(mean[mean > 0])) & (np.abs(fit.source) > 5 * traveltimes.spread(fit.source, mean))
+    fit.source[lost], weight = 0, weight * ~lost[shot]
     model = fit.predict(shot, receiver, distance)
     return Guide(fit, model + traveltimes.follow(2 * shot + (offset >= 0), picks.time - model, weight), sign)
 

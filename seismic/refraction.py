@@ -6,7 +6,7 @@ import numpy as np
 
 from . import delay_times, traveltimes, weathering
 from .delay_times import Delays, HeadWaves
-from .first_breaks import Spread
+from .traveltimes import Spread
 from .weathering import Branch
 
 Method = Literal["egrm", "time_difference"]
@@ -53,7 +53,7 @@ def solve(
     shot, receiver, _, distance = spread
     weight = np.where(confidence > 0.2, confidence, 0)
     for station in (receiver, shot):  # the few picks that pass on a noisy station have passed by chance
-        tried, passed = np.bincount(station, confidence > 0), np.bincount(station, weight > 0)
+        tried, passed = np.bincount(station, confidence > 0), np.bincount(station, confidence > 0.5)
         weight = weight * (passed >= 0.2 * tried)[station]
     if np.count_nonzero(weight) < 12:
         raise NoRefractionError("too few picks can be trusted")

@@ -14,9 +14,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from . import first_breaks, onsets, traveltimes
-from .first_breaks import Each, Picks, Spread
-from .onsets import LEAD, STEPS
+from . import first_breaks, onsets, pilots
+from .first_breaks import Picks
+from .traveltimes import Each, Spread
 from .weathering import Branch
 
 _CLASSES = 40
@@ -126,18 +126,7 @@ def _follow(
     if not found.clarity[inside].any():
         return None, "the front lies on dead traces"
     lead = first_breaks.guide(spread, found._replace(clarity=found.clarity * inside))
-    fit, sign = lead.fit, lead.sign * inside
-    time = likeness = np.zeros(shot.size)
-    for _ in range(3):
-        model = fit.predict(shot, receiver, distance)
-        pilot = sum(each(partial(_stack, dt=dt, period=period), time=model, sign=sign))
-        blocks = each(partial(_match, dt=dt, period=period, pilot=pilot), time=model, sign=sign)
-        time, likeness = np.concatenate(blocks, axis=1)
-        if not likeness.any():
-            return None, "the front keeps no waveform"
-        fit = traveltimes.decompose(shot, receiver, distance, time, likeness**4)
-    departure = (time - fit.predict(shot, receiver, distance)) / period
-    confidence = likeness**2 / (1 + (8 * departure) ** 2)
+    time, confidence, fit = pilots.follow(each, spread, dt, period, lead.fit, lead.sign * inside, 0 * shot)
     if (share := np.mean(confidence[inside] > 0.5)) < 0.6:
         return None, f"the only front keeps its waveform on just {share:.0%} of the traces"
     return Picks(time, confidence, fit), "found"
@@ -147,22 +136,3 @@ def _around(
     traces: np.ndarray, group: np.ndarray, after: np.ndarray, centre: np.ndarray, lags: np.ndarray, rise: partial
 ) -> tuple[np.ndarray, np.ndarray]:
     return _summed(traces, group, after, rise, centre[:, None] + lags)
-
-
-def _stack(traces: np.ndarray, time: np.ndarray, sign: np.ndarray, dt: float, period: float) -> np.ndarray:
-    arrivals = onsets.cut(traces, dt, period, time)
-    return (sign / (np.linalg.norm(arrivals, axis=1) + 1e-9)) @ arrivals
-
-
-def _match(
-    traces: np.ndarray, time: np.ndarray, sign: np.ndarray, dt: float, period: float, pilot: np.ndarray
-) -> np.ndarray:
-    """The time within half a period at which each trace is most like the pilot, and their correlation there."""
-    first, last, reach = LEAD - STEPS // 2, LEAD + STEPS, STEPS // 2
-    arrivals = onsets.cut(traces, dt, period, time)[:, first - reach : last + reach] * sign[:, None]
-    moved, pilot = np.lib.stride_tricks.sliding_window_view(arrivals, last - first, axis=1), pilot[first:last]
-    likeness = moved @ pilot / (np.sqrt(np.einsum("ijk,ijk->ij", moved, moved) * (pilot @ pilot)) + 1e-20)
-    best = np.argmax(likeness[:, 1:-1], axis=1) + 1
-    left, top, right = (likeness[np.arange(best.size), best + k] for k in (-1, 0, 1))
-    fraction = np.clip((left - right) / np.minimum(2 * (left - 2 * top + right), -1e-9), -1, 1)
-    return np.stack([time + (best - reach + fraction) * period / STEPS, top.clip(0, 1)])

@@ -1,12 +1,25 @@
 """A robust, surface-consistent description of first-arrival times: a curve in offset plus a delay for each station."""
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.optimize import nnls
 
 _TINY = 1e-30
+
+# each(function, **columns) calls function(traces, **the columns' rows) on blocks of whole shots, and lists the results.
+Each = Callable[..., list[Any]]
+
+
+class Spread(NamedTuple):
+    """Where each trace of the line was recorded."""
+
+    shot: np.ndarray  # station indices
+    receiver: np.ndarray
+    offset: np.ndarray  # m, signed
+    distance: np.ndarray  # m, from the charge
 
 
 class Fit(NamedTuple):

@@ -8,7 +8,7 @@ import pytest
 import segyio
 
 from ccpflow.seismic import first_breaks, refraction, shear_breaks, weathering
-from ccpflow.seismic.first_breaks import Spread
+from ccpflow.seismic.traveltimes import Spread
 
 METHODS = ["egrm", "time_difference"]
 
@@ -113,6 +113,15 @@ def test_bad_stations_lose_their_confidence_and_spare_the_rest():
     assert np.mean(wrong[(receiver == 60) | (shot == 7)]) < 0.1
     assert np.mean(wrong[(picks.confidence > 0.5) & (distance > 60)]) < 0.005
     assert np.mean(picks.confidence > 0.5) > 0.9
+
+
+def test_correlated_vibroseis_has_no_onset_and_is_timed_by_its_waveform():
+    line, frequency = Line(), np.fft.rfftfreq(256, 0.004)
+    sweep = np.interp(frequency, [8, 12, 55, 65], [0, 1, 1, 0])
+    traces = np.fft.irfft(sweep * np.exp(-2j * np.pi * frequency * (line.first[:, None] + 0.04)))
+    picks = pick(traces / traces.max() + 0.03 * noise(traces.shape), line.spread, 0.004)
+    assert np.mean(picks.confidence > 0.5) > 0.9
+    assert np.std((picks.time - line.first)[(picks.confidence > 0.5) & (line.spread.distance > 100)]) < 0.0005
 
 
 def test_a_shot_fired_away_from_its_flag_is_named():

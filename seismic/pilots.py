@@ -1,0 +1,60 @@
+"""Timing arrivals by their likeness to a pilot, the stack of all of them at about the same offset.
+
+It serves where there is no quiet before the onset: correlated vibroseis, faint arrivals, shear waves inside the record.
+"""
+
+from functools import partial
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from . import onsets, traveltimes
+from .onsets import LEAD, STEPS
+from .traveltimes import Each, Fit, Spread
+
+
+def follow(
+    each: Each, spread: Spread, dt: float, period: float, fit: Fit, sign: np.ndarray, group: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, Fit]:
+    """Return times near `fit`, confidences and a new fit. Each `group` has a pilot; traces of `sign` 0 are left out."""
+    shot, receiver, _, distance = spread
+    time, confidence = fit.predict(shot, receiver, distance), np.zeros(shot.size)
+    for _ in range(3):
+        model = fit.predict(shot, receiver, distance)
+        stack = partial(_stack, dt=dt, period=period, groups=group.max() + 1)
+        match = partial(_match, dt=dt, period=period, pilots=sum(each(stack, time=model, sign=sign, group=group)))
+        time, likeness = np.concatenate(each(match, time=model, sign=sign, group=group), axis=1)
+        if not likeness.any():
+            break
+        fit = traveltimes.decompose(shot, receiver, distance, time, likeness**4)
+        confidence = likeness**2 / (1 + (8 * (time - fit.predict(shot, receiver, distance)) / period) ** 2)
+    return time, confidence, fit
+
+
+def _stack(
+    traces: np.ndarray, time: np.ndarray, sign: np.ndarray, group: np.ndarray, dt: float, period: float, groups: int
+) -> np.ndarray:
+    arrivals = onsets.cut(traces, dt, period, time)
+    scale = sign / (np.linalg.norm(arrivals, axis=1) + 1e-9)
+    return ((group == np.arange(groups)[:, None]) * scale) @ arrivals
+
+
+def _match(
+    traces: np.ndarray,
+    time: np.ndarray,
+    sign: np.ndarray,
+    group: np.ndarray,
+    dt: float,
+    period: float,
+    pilots: np.ndarray,
+) -> np.ndarray:
+    """The time within half a period at which each trace is most like its pilot, and their correlation there."""
+    first, last, reach = LEAD - STEPS // 2, LEAD + STEPS, STEPS // 2
+    arrivals = onsets.cut(traces, dt, period, time)[:, first - reach : last + reach] * sign[:, None]
+    moved, pilot = sliding_window_view(arrivals, last - first, axis=1), pilots[group, first:last]
+    norm = np.sqrt(np.einsum("ijk,ijk->ij", moved, moved) * (pilot**2).sum(1, keepdims=True))
+    likeness = np.einsum("ijk,ik->ij", moved, pilot) / (norm + 1e-20)
+    best = np.argmax(likeness[:, 1:-1], axis=1) + 1
+    left, top, right = (likeness[np.arange(best.size), best + k] for k in (-1, 0, 1))
+    fraction = np.clip((left - right) / np.minimum(2 * (left - 2 * top + right), -1e-9), -1, 1)
+    return np.stack([time + (top > 0) * (best - reach + fraction) * period / STEPS, top.clip(0, 1)])
