@@ -3,13 +3,14 @@
 Windows are held as spectra, with frequency as the first axis, so that moving one is a multiplication.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from .filters import ramp
 
-_CLASSES = 32  # of offset, in the search for residual moveout
+_CLASSES = 32  # of offset, in the search for a velocity
 
 
 class Spread(NamedTuple):
@@ -23,21 +24,6 @@ class Spread(NamedTuple):
 
     def select(self, rows: np.ndarray) -> "Spread":
         return Spread(self.traces[rows], self.dt, self.source[rows], self.receiver[rows], self.distance[rows])
-
-
-class Curve(NamedTuple):
-    """Moveout (s) against offset (m), from zero offset up."""
-
-    offset: np.ndarray
-    moveout: np.ndarray
-
-    def __call__(self, offset: np.ndarray) -> np.ndarray:
-        return np.interp(np.abs(offset), self.offset, self.moveout)
-
-    @property
-    def slope(self) -> np.ndarray:
-        """The ray parameter, which never falls with offset."""
-        return np.maximum.accumulate(np.r_[0, np.gradient(self.moveout, self.offset, edge_order=2)[1:]])
 
 
 def delay(frequencies: np.ndarray, time: np.ndarray) -> np.ndarray:
@@ -80,32 +66,33 @@ def balance(spectra: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return spectra * (weight / usual**0.5), weight
 
 
-def measure_moveout(
-    spread: Spread, time: np.ndarray, point: np.ndarray, rough: Curve, length: float, frequencies: np.ndarray
-) -> Curve:
-    """Add terms in x² and x⁴ to a reflection's `rough` moveout until short stretches of the line stack best.
+def best_velocity(
+    spread: Spread,
+    time: np.ndarray,
+    point: np.ndarray,
+    moveout: Callable[[np.ndarray, float], np.ndarray],
+    velocity: float,
+    span: float,
+    length: float,
+    frequencies: np.ndarray,
+) -> float:
+    """The velocity, within a factor `span` of the one given, with which short stretches of a reflection stack best.
 
-    `time` is the zero-offset time at each trace's reflection `point`, and `length` is the window's.
+    `time` is the zero-offset time at each trace's reflection `point`; `moveout` takes offsets and a velocity.
     """
     reach = spread.distance.max()
     stretch = ((point - point.min()) * 10 / reach).astype(np.intp)
     classes = np.minimum(spread.distance * _CLASSES / reach, _CLASSES - 1).astype(np.intp)
     mean = np.bincount(classes, spread.distance, _CLASSES) / np.maximum(np.bincount(classes, minlength=_CLASSES), 1)
-    curve = rough
-    for spans in ((0.3, 0.0), (0.06, 0.12), (0.015, 0.04), (0.004, 0.012)):  # shares of the window's length
-        spectra, _ = balance(cut(spread.traces, spread.dt, time + curve(spread.distance), length, frequencies))
+    for factor in (span, span**0.15):  # the second pass has its windows on the event
+        centre = time + moveout(spread.distance, velocity)
+        spectra, _ = balance(cut(spread.traces, spread.dt, centre, length, frequencies))
         gathers = np.zeros((stretch.max() + 1, _CLASSES, frequencies.size), np.complex64)
         np.add.at(gathers, (stretch, classes), spectra.T)
-        trials = np.reshape(np.meshgrid(*(np.unique(np.linspace(-s, s, 11)) * length for s in spans)), (2, -1))
-        stacks = gathers.transpose(2, 0, 1) @ delay(frequencies, -_residual_shapes(mean / reach) @ trials)
-        best = trials[:, power(stacks).sum(axis=0).argmax()]
-        curve = Curve(curve.offset, curve.moveout + _residual_shapes(curve.offset / reach) @ best)
-    return curve
-
-
-def _residual_shapes(offset: np.ndarray) -> np.ndarray:
-    """A parabola and a quartic that is nearly independent of it, for offsets from 0 to 1."""
-    return np.stack([offset**2, offset**2 * (offset**2 - 0.9)], axis=1)
+        trials = velocity * np.geomspace(1 / factor, factor, 41)
+        early = moveout(mean, velocity)[:, None] - np.array([moveout(mean, trial) for trial in trials]).T
+        velocity = float(trials[power(gathers.transpose(2, 0, 1) @ delay(frequencies, early)).sum(axis=0).argmax()])
+    return velocity
 
 
 def _window(centre: np.ndarray, length: float, dt: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -12,10 +12,11 @@ import numpy as np
 
 from . import rays
 from .filters import ramp
-from .gates import Curve, Spread, balance, cut, delay, measure_moveout, paste
+from .gates import Spread, balance, best_velocity, cut, delay, paste
 
 _APERTURE = 1.2  # the integral reaches this much beyond the legs of the farthest S-S ray
 _EDGE = 0.25  # the share of the aperture that is tapered
+_SINES = np.sin(np.radians(np.linspace(0, 88, 600)))
 _PERIOD = 3  # the transform's length over the gate's, which leaves room for what does not interfere constructively
 
 
@@ -38,12 +39,38 @@ class Gate(NamedTuple):
         return 2 * ps - pp
 
 
-class Aperture(NamedTuple):
-    """The longest offsets, in m, that a gate uses and gives."""
+class Layer(NamedTuple):
+    """One layer that stands for all above a reflector: its two-way vertical times and its NMO velocities."""
 
-    pp: float
-    ps: float
-    ss: float
+    pp_time: float
+    ss_time: float
+    vp: float
+    vs: float
+
+    @classmethod
+    def above(cls, gate: Gate, along: float) -> "Layer":
+        pp, ss = float(gate.times(along)[0]), float(gate.ss_time(along))
+        square = ((pp + ss) * gate.vps**2 - pp * gate.vp**2) / ss
+        return cls(pp, ss, gate.vp, float(np.sqrt(np.clip(square, *(gate.vp * pp / ss * np.array([0.7, 1.6])) ** 2))))
+
+    def offsets(self, sine: np.ndarray | float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The P-P, P-S and S-S offsets of the rays whose P legs leave the vertical by an angle with this sine."""
+        shear = np.multiply(sine, min(self.vs / self.vp, 0.95))
+        pp = self.vp * self.pp_time * np.tan(np.arcsin(sine))
+        ss = self.vs * self.ss_time * np.tan(np.arcsin(shear))
+        return pp, (pp + ss) / 2, ss
+
+    def pp_moveout(self, offset: np.ndarray, vp: float | None = None) -> np.ndarray:
+        return np.hypot(self.pp_time, offset / (vp or self.vp)) - self.pp_time
+
+    def ss_moveout(self, offset: np.ndarray) -> np.ndarray:
+        return np.hypot(self.ss_time, offset / self.vs) - self.ss_time
+
+    def ps_moveout(self, offset: np.ndarray, vs: float | None = None) -> np.ndarray:
+        """A P-S ray is half a P-P ray and half an S-S ray."""
+        layer = self._replace(vs=vs or self.vs)
+        pp, ps, ss = layer.offsets(_SINES)
+        return np.interp(offset, ps, (layer.pp_moveout(pp) + layer.ss_moveout(ss)) / 2)
 
 
 class _Leg(NamedTuple):
@@ -51,13 +78,17 @@ class _Leg(NamedTuple):
 
     data: np.ndarray
     ideal: np.ndarray
-    curve: Curve
 
 
-def aperture(gate: Gate, along: float, angle: float) -> Aperture:
-    """Offsets for P legs up to `angle` degrees from the vertical. At 90°, `ss` is the critical offset."""
-    pp, ss = (float(offset) for offset in _rough_rays(gate, along, np.sin(np.radians(angle)))[0])
-    return Aperture(_APERTURE * pp, _APERTURE * (pp + ss) / 2, ss)
+def select(
+    gate: Gate, bins: np.ndarray, angle: float, mix: float, source: np.ndarray, receiver: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Which traces, between these positions, `add_event` may use as P-P traces and as P-S traces."""
+    centre, distance = float(bins.mean()), np.abs(receiver - source)
+    pp, ps, ss = Layer.above(gate, centre).offsets(np.sin(np.radians(angle)))
+    converted = (distance < _APERTURE * ps) & (np.abs(receiver - centre) < np.ptp(bins) / 2 + 0.6 * ss + mix)
+    first, last = source[converted].min(initial=np.inf), source[converted].max(initial=-np.inf)
+    return (distance < _APERTURE * pp) & (source >= first) & (source <= last), converted
 
 
 def add_event(
@@ -78,20 +109,19 @@ def add_event(
     event if its three legs were recorded and its P legs are within `angle` degrees of the vertical. Midpoints within
     `mix` m of a bin are averaged along the gate.
     """
-    centre = float(bins.mean())
-    reach = aperture(gate, centre, angle)
-    ps = ps.select((ps.distance < reach.ps) & (np.abs(ps.receiver - centre) < np.ptp(bins) / 2 + reach.ss / 2 + mix))
-    shots, receivers = np.unique(ps.source), np.unique(ps.receiver)
-    pp = pp.select((pp.distance < reach.pp) & np.isin(pp.source, shots))
+    ps = ps.select(select(gate, bins, angle, mix, ps.source, ps.receiver)[1])
+    shots, receivers, centre = np.unique(ps.source), np.unique(ps.receiver), float(bins.mean())
+    pp = pp.select(select(gate, bins, angle, mix, pp.source, pp.receiver)[0] & np.isin(pp.source, shots))
     if min(shots.size, receivers.size, np.unique(pp.receiver).size) < 3:
         return np.zeros(gathers.shape[:2], bool)
 
     step = 1 / (_PERIOD * gate.length)
     frequencies = np.arange(np.ceil(band[0] / step), band[1] / step) * step
-    pp_leg, ps_leg = _pp_leg(pp, gate, centre, frequencies, shots), _ps_leg(ps, gate, centre, frequencies)
-    ss, ps_offset = _shear_curve(pp_leg.curve, ps_leg.curve, pp.distance.max())
-    longest = np.interp(np.sin(np.radians(angle)) / gate.vp, ps_leg.curve.slope[: ss.offset.size], ss.offset)
-    left, right = _pairs(ps, receivers, Curve(ss.offset, ps_offset), longest)
+    pp_leg, layer = _pp_leg(pp, gate, centre, frequencies, shots)
+    ps_leg, layer = _ps_leg(ps, gate._replace(vp=layer.vp), centre, frequencies)
+    sine = min(np.sin(np.radians(angle)), np.sin(np.arctan(pp.distance.max() / (layer.vp * layer.pp_time))))
+    longest = float(layer.offsets(sine)[2])
+    left, right = _pairs(ps, receivers, layer, longest)
     middle, offset = (receivers[left] + receivers[right]) / 2, receivers[right] - receivers[left]
 
     # The integral's Fresnel zone is about as wide as the spread, which turns the phase by an angle that varies with
@@ -102,42 +132,18 @@ def add_event(
 
     spectra, live = _bin(found, offset, middle, offsets, bins, mix)
     live &= offsets[:, None] <= longest
-    paste(gathers, ps.dt, gate.ss_time(bins) + ss(offsets)[:, None], 1.5 * gate.length, frequencies, spectra * live)
+    time = gate.ss_time(bins) + layer.ss_moveout(offsets)[:, None]
+    paste(gathers, ps.dt, time, 1.5 * gate.length, frequencies, spectra * live)
     return live
 
 
-def _rough_rays(gate: Gate, along: float, sine: np.ndarray | float) -> tuple[np.ndarray, np.ndarray]:
-    """Offsets and moveouts, P-P first and S-S second, in the one layer that has the gate's times and velocities."""
-    pp_time, ps_time = gate.times(along)
-    gamma = 2 * ps_time / pp_time - 1
-    square = ((1 + gamma) * gate.vps**2 - gate.vp**2) / gamma  # Vps² T = Vp² Tp + Vs² Ts, with one-way times
-    vs = np.sqrt(np.clip(square, (0.6 * gate.vp / gamma) ** 2, (0.9 * gate.vp) ** 2))
-    legs = [(v, t, np.arcsin(sine * v / gate.vp)) for v, t in ((gate.vp, pp_time), (vs, gamma * pp_time))]
-    return np.array([v * t * np.tan(a) for v, t, a in legs]), np.array([t / np.cos(a) - t for _, t, a in legs])
-
-
-def _rough_curve(gate: Gate, along: float, reach: float, converted: bool) -> Curve:
-    """P-P or P-S moveout out to `reach`; a P-S ray is half a P-P ray and half an S-S ray."""
-    offsets, moveouts = _rough_rays(gate, along, np.sin(np.radians(np.linspace(0, 88, 2000))))
-    offset = np.linspace(0, 1.05 * reach, 100)
-    legs = slice(1 + converted)
-    return Curve(offset, np.interp(offset, offsets[legs].mean(axis=0), moveouts[legs].mean(axis=0)))
-
-
-def _shear_curve(pp: Curve, ps: Curve, longest_pp: float) -> tuple[Curve, np.ndarray]:
-    """S-S moveout from legs of equal slope, t = 2 t_ps - t_pp, and the P-S offset behind each of its points."""
-    pp_offset = np.interp(ps.slope, pp.slope, pp.offset)
-    kept = slice(max(int(np.searchsorted(pp_offset, longest_pp)), 2))
-    offset = np.maximum.accumulate(2 * ps.offset - pp_offset)
-    return Curve(offset[kept], (2 * ps.moveout - pp(pp_offset))[kept]), ps.offset[kept]
-
-
-def _pp_leg(pp: Spread, gate: Gate, centre: float, frequencies: np.ndarray, shots: np.ndarray) -> _Leg:
-    """The P-P matrix, with its receivers moved to where the shots are."""
-    pp_time, ps_time = gate.times(centre)
-    middle, reach, length = (pp.source + pp.receiver) / 2, pp.distance.max(), gate.length * float(pp_time / ps_time)
-    rough = _rough_curve(gate, centre, reach, converted=False)
-    curve, *windows = _follow(pp, gate.times(middle)[0], middle - centre, rough, length, frequencies)
+def _pp_leg(pp: Spread, gate: Gate, centre: float, frequencies: np.ndarray, shots: np.ndarray) -> tuple[_Leg, Layer]:
+    """The P-P matrix, with its receivers moved to where the shots are, and the layer with the Vp that it shows."""
+    layer, middle = Layer.above(gate, centre), (pp.source + pp.receiver) / 2
+    length = gate.length * 2 * layer.pp_time / (layer.pp_time + layer.ss_time)
+    time, near = gate.times(middle)[0], _near(middle - centre, pp)
+    vp = best_velocity(pp.select(near), time[near], middle[near], layer.pp_moveout, layer.vp, 1.06, length, frequencies)
+    windows = balance(cut(pp.traces, pp.dt, time + layer.pp_moveout(pp.distance, vp), length, frequencies))
     spectra, weight = (_gridded(values, pp, shots) for values in windows)
 
     # Without their moveout, neighbouring receivers can be averaged and not alias. Reciprocity fills gaps.
@@ -150,36 +156,30 @@ def _pp_leg(pp: Spread, gate: Gate, centre: float, frequencies: np.ndarray, shot
 
     offset = np.abs(shots - shots[:, None])
     size = _amplitude(spectra, offset, (weight > 1e-3) & (offset > 0), powers=(0, 2))
-    flat = (weight > 1e-3) * _edge_taper(offset, reach) * delay(frequencies, curve(offset))
-    relief = gate.times((shots + shots[:, None]) / 2)[0] - pp_time
-    return _Leg(flat * spectra * delay(frequencies, relief), flat * size, curve)
+    flat = (weight > 1e-3) * _edge_taper(offset, pp) * delay(frequencies, layer.pp_moveout(offset, vp))
+    relief = gate.times((shots + shots[:, None]) / 2)[0] - layer.pp_time
+    return _Leg(flat * spectra * delay(frequencies, relief), flat * size), layer._replace(vp=vp)
 
 
-def _ps_leg(ps: Spread, gate: Gate, centre: float, frequencies: np.ndarray) -> _Leg:
-    pp_time, ps_time = gate.times(centre)
-
-    def conversion_point(source: np.ndarray, receiver: np.ndarray) -> np.ndarray:
-        return source + rays.conversion_point(receiver - source, gate.vp * pp_time / 2, 2 * ps_time / pp_time - 1)
-
-    shots, receivers, reach = np.unique(ps.source), np.unique(ps.receiver), ps.distance.max()
-    point, rough = conversion_point(ps.source, ps.receiver), _rough_curve(gate, centre, reach, converted=True)
-    curve, *windows = _follow(ps, gate.times(point)[1], point - centre, rough, gate.length, frequencies)
-    spectra, weight = (_gridded(values, ps, shots) for values in windows)
+def _ps_leg(ps: Spread, gate: Gate, centre: float, frequencies: np.ndarray) -> tuple[_Leg, Layer]:
+    """The P-S matrix, and the layer with the Vs that it shows."""
+    layer, shots, receivers = Layer.above(gate, centre), np.unique(ps.source), np.unique(ps.receiver)
+    depth, gamma = layer.vp * layer.pp_time / 2, layer.ss_time / layer.pp_time
+    point = ps.source + rays.conversion_point(ps.receiver - ps.source, depth, gamma)
+    time, near, length = gate.times(point)[1], _near(point - centre, ps), gate.length
+    vs = best_velocity(ps.select(near), time[near], point[near], layer.ps_moveout, layer.vs, 1.25, length, frequencies)
+    windows = balance(cut(ps.traces, ps.dt, time + layer.ps_moveout(ps.distance, vs), length, frequencies))
+    spectra, weight, relief = (_gridded(values, ps, shots) for values in (*windows, time - gate.times(centre)[1]))
 
     offset = np.abs(receivers - shots[:, None])
     size = weight * _amplitude(spectra / np.maximum(weight, 1e-3), offset, weight > 0.5, powers=(1, 2, 3))
-    flat = _edge_taper(offset, reach) * delay(frequencies, curve(offset))
-    relief = gate.times(conversion_point(shots[:, None], receivers))[1] - ps_time
-    return _Leg(flat * spectra * delay(frequencies, relief), flat * size, curve)
+    flat = _edge_taper(offset, ps) * delay(frequencies, layer.ps_moveout(offset, vs))
+    return _Leg(flat * spectra * delay(frequencies, relief), flat * size), layer._replace(vs=vs)
 
 
-def _follow(
-    spread: Spread, time: np.ndarray, point: np.ndarray, rough: Curve, length: float, frequencies: np.ndarray
-) -> tuple[Curve, np.ndarray, np.ndarray]:
-    """The moveout of the traces that reflect near `point` 0, and every trace's window along it, with its weight."""
-    near = np.abs(point) <= max(0.2 * spread.distance.max(), np.quantile(np.abs(point), 0.25))
-    curve = measure_moveout(spread.select(near), time[near], point[near], rough, length, frequencies)
-    return curve, *balance(cut(spread.traces, spread.dt, time + curve(spread.distance), length, frequencies))
+def _near(point: np.ndarray, spread: Spread) -> np.ndarray:
+    """The traces that reflect close to `point` 0, where a dipping reflector has much the same moveout."""
+    return np.abs(point) <= max(0.2 * spread.distance.max(), np.quantile(np.abs(point), 0.25))
 
 
 def _integral(pp: np.ndarray, ps: np.ndarray, shots: np.ndarray, receivers: np.ndarray) -> np.ndarray:
@@ -210,14 +210,16 @@ def _amplitude(spectra: np.ndarray, offset: np.ndarray, live: np.ndarray, powers
     return np.maximum(scaled[..., None] ** powers @ fit, 0).astype(np.float32)
 
 
-def _pairs(ps: Spread, receivers: np.ndarray, leg: Curve, longest: float) -> tuple[np.ndarray, ...]:
-    """Indices of the receivers x4 <= x3 that each recorded a shot at least `leg(x3 - x4)` away, beyond the other."""
+def _pairs(ps: Spread, receivers: np.ndarray, layer: Layer, longest: float) -> tuple[np.ndarray, ...]:
+    """Indices of the receivers x4 <= x3 that both recorded the P-S leg of their S-S ray."""
     index = np.searchsorted(receivers, ps.receiver)
     behind, ahead = np.zeros((2, receivers.size))
     np.maximum.at(behind, index, ps.receiver - ps.source)
     np.maximum.at(ahead, index, ps.source - ps.receiver)
     offset = receivers - receivers[:, None]
-    return np.nonzero((offset >= 0) & (offset <= longest) & (leg(offset) < np.minimum(ahead[:, None], behind)))
+    _, ps_legs, ss_legs = layer.offsets(_SINES)
+    leg = np.interp(offset, ss_legs, ps_legs)
+    return np.nonzero((offset >= 0) & (offset <= longest) & (leg < np.minimum(ahead[:, None], behind)))
 
 
 def _bin(
@@ -231,5 +233,6 @@ def _bin(
     return total / np.maximum(fold, 0.25), fold >= 0.25
 
 
-def _edge_taper(offset: np.ndarray, reach: float) -> np.ndarray:
+def _edge_taper(offset: np.ndarray, spread: Spread) -> np.ndarray:
+    reach = spread.distance.max()
     return (1 - ramp(offset, (1 - _EDGE) * reach, 1.02 * reach)).astype(np.float32)

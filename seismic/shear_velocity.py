@@ -25,7 +25,7 @@ class Anisotropy(NamedTuple):
 
 
 def strong_events(pp: np.ndarray, ps: np.ndarray, dt: float, separation: float) -> np.ndarray:
-    """Times, at least `separation` s apart, of the events that stand out in both of two flattened, registered stacks."""
+    """Times, at least `separation` s apart, of events that stand out in both of two flattened, registered stacks."""
     strength = np.ones(pp.shape[1])
     for section in (pp, ps):
         energy = np.mean(np.abs(wavelet.analytic(wavelet.smooth(section, 3, axis=0))) ** 2, axis=0)
