@@ -1,0 +1,114 @@
+"""Figures as data: a step says what to show, the store keeps it, and the report draws it."""
+
+from __future__ import annotations
+
+import io
+import json
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
+from typing import Any, Literal
+
+import numpy as np
+
+from .model import Section, Traces
+
+MOST_PIXELS = (800, 1000)  # traces and samples of a picture that are kept
+AXIS_LABELS = {"pp": "P-P time (s)", "ps": "P-S time (s)", "ss": "S-S time (s)", "depth": "Depth (m)"}
+
+
+@dataclass(frozen=True)
+class Curve:
+    """A line or points, in the panel's units. `values` colours the points."""
+
+    label: str
+    x: np.ndarray
+    y: np.ndarray
+    style: Literal["line", "points"] = "line"
+    values: np.ndarray | None = None
+
+
+@dataclass(frozen=True)
+class Panel:
+    """A graph of `curves`, or a picture with curves over it. Labels carry their units.
+
+    `image` is (x, y) with y down; `extent` is the first and last x, then the first and last y.
+    """
+
+    title: str
+    xlabel: str
+    ylabel: str
+    curves: Sequence[Curve] = ()
+    image: np.ndarray | None = None
+    extent: tuple[float, float, float, float] | None = None
+    colours: Literal["seismic", "sequential", "diverging"] = "seismic"
+    unit: str = ""
+    limits: tuple[float, float] | None = None
+    y_down: bool = False
+
+    @classmethod
+    def of(cls, title: str, value: Section | Traces, **options: Any) -> Panel:
+        """A picture of a section against distance, or of traces against their number."""
+        end = float(value.times[-1])
+        if isinstance(value, Traces):
+            return cls(title, "Trace", "Time (s)", image=value.data, extent=(1, len(value.data), 0, end), **options)
+        along = value.line["along"]
+        options = {"unit": value.unit, "colours": "sequential" if value.unit else "seismic"} | options
+        extent = (float(along[0]), float(along[-1]), 0.0, end)
+        return cls(title, "Distance (m)", AXIS_LABELS[value.axis], image=value.data, extent=extent, **options)
+
+    def thinned(self) -> Panel:
+        """This panel with no more pixels than a screen shows."""
+        if self.image is None:
+            return self
+        shape = self.image.shape
+        dx, dy = (-(-size // most) for size, most in zip(shape, MOST_PIXELS, strict=True))
+        x0, x1, y0, y1 = self.extent or (0, shape[0] - 1, 0, shape[1] - 1)
+        kept = [(size - 1) // step * step / max(size - 1, 1) for size, step in zip(shape, (dx, dy), strict=True)]
+        extent = (x0, x0 + (x1 - x0) * kept[0], y0, y0 + (y1 - y0) * kept[1])
+        return replace(self, image=self.image[::dx, ::dy], extent=extent)
+
+
+@dataclass(frozen=True)
+class Figure:
+    """Panels side by side or, with `flip`, in one place with a switch (before and after)."""
+
+    title: str
+    panels: Sequence[Panel]
+    caption: str = ""
+    flip: bool = False
+
+
+def dumps(figures: Sequence[Figure]) -> bytes:
+    """Pack figures as a NumPy archive. Pictures keep 16 bits of their largest value."""
+    arrays: dict[str, Any] = {}
+
+    def pack(value: Any) -> Any:
+        if isinstance(value, Figure | Panel | Curve):
+            return {"type": type(value).__name__} | {f.name: pack(getattr(value, f.name)) for f in fields(value)}
+        if isinstance(value, np.ndarray):
+            name, scale = f"a{len(arrays)}", 1.0
+            if value.ndim == 2:
+                scale = float(np.abs(value[np.isfinite(value)]).max(initial=0)) / 3e4 or 1.0
+            arrays[name] = (value / scale).astype(np.float16 if value.ndim == 2 else np.float64)
+            return {"array": name, "scale": scale}
+        if isinstance(value, list | tuple):
+            return [pack(item) for item in value]
+        return value.item() if isinstance(value, np.generic) else value
+
+    layout = json.dumps(pack(figures)).encode()
+    buffer = io.BytesIO()
+    np.savez(buffer, layout=np.frombuffer(layout, np.uint8), **arrays)
+    return buffer.getvalue()
+
+
+def loads(packed: bytes) -> list[Figure]:
+    arrays = np.load(io.BytesIO(packed))
+    types = {kind.__name__: kind for kind in (Figure, Panel, Curve)}
+
+    def unpack(entry: dict[str, Any]) -> Any:
+        if "array" in entry:
+            array = arrays[entry["array"]]
+            return array.astype(np.float32) * np.float32(entry["scale"]) if array.ndim == 2 else array
+        return types[entry.pop("type")](**entry)
+
+    return json.loads(arrays["layout"].tobytes(), object_hook=unpack)

@@ -1,0 +1,114 @@
+"""What a processing step is: typed parameters, named inputs and outputs, and one method."""
+
+from __future__ import annotations
+
+import inspect
+import os
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal
+
+from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationInfo
+
+from ..storage.model import Traces
+
+if TYPE_CHECKING:
+    from .job import Job
+    from .survey import Survey
+
+Domain = Literal["trace", "shot", "receiver", "gather", "plane", "section"]
+STREAMS = ("traces", "gathers", "cube", "image")  # the roles that a filter can work on
+
+
+class Location(str):
+    """The absolute path or URL of an input. A stage's key holds the file's contents, not its name."""
+
+
+def _locate(name: str, info: ValidationInfo) -> Location:
+    folder = str((info.context or {}).get("folder", ""))
+    if "://" in name:
+        return Location(name)
+    if "://" in folder:
+        return Location(f"{folder.rstrip('/')}/{name}")
+    return Location(os.path.abspath(os.path.join(folder, os.path.expanduser(name))))
+
+
+InputFile = Annotated[str, AfterValidator(_locate)]  # a parameter that names a file, relative to the survey file
+
+
+class Options(BaseModel):
+    """A group of survey keys. An unknown key is an error."""
+
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, defer_build=True, use_attribute_docstrings=True, allow_inf_nan=False
+    )
+
+
+@dataclass(frozen=True)
+class Need:
+    role: str
+    optional: bool
+
+
+class Step(Options):
+    """One processing step. Its fields are its parameters; None stands for "chosen from the data".
+
+    The arguments of `run` after `job` name the roles that it needs, and those with a default are optional.
+    It returns a value for each role in `gives`: bare if there is one, else a tuple in that order.
+    """
+
+    name: ClassVar[str]
+    domain: ClassVar[Domain]
+    gives: ClassVar[tuple[str, ...]] = ()
+    version: ClassVar[int] = 1  # raise it when the same input gives another result
+
+    def run(self, job: Job, *args: Any, **inputs: Any) -> Any:
+        raise NotImplementedError
+
+    @classmethod
+    def needs(cls) -> tuple[Need, ...]:
+        return _arguments(cls.run, skip=2)
+
+    def outputs(self) -> tuple[str, ...]:
+        """The roles given; a step overrides this where they depend on its parameters."""
+        return self.gives
+
+    @classmethod
+    def settings(cls, survey: Survey, component: str | None) -> dict[str, Any] | None:
+        """The parameters that come from the survey's own keys, or None where the survey does not call for the step."""
+        return {}
+
+    def check(self, survey: Survey, component: str | None) -> None:
+        """Raise InputError for input that would fail later. Called before any long work, if the stage has to run."""
+
+
+class Filter(Step):
+    """A step that turns traces into the same traces, changed: on prestack data, a cube's planes or a section.
+
+    `design` looks at the whole line, once, and returns something small. `apply` then changes one block at a
+    time. On prestack data nothing is stored: the filter is applied whenever the traces are read, in one pass
+    with its neighbours, until a `checkpoint` step.
+
+    A design that is a dict may hold `dt` and `samples` (the new sampling) and `headers` (a Table of columns to
+    set, one row for each trace). `apply` sees those headers as the last pending filter left them.
+    """
+
+    domain: ClassVar[Domain] = "trace"  # anything else is given whole shots, or whole planes
+    takes: ClassVar[str | None] = None  # by default, whichever of STREAMS the flow gave last
+
+    def design(self, job: Job, *args: Any, **inputs: Any) -> Any:
+        """Measure what `apply` needs. The argument after `job` is the data, a TraceSet or a Section."""
+        return None
+
+    def apply(self, traces: Traces, design: Any) -> Traces:
+        """Filter one block; its `data` may be overwritten."""
+        raise NotImplementedError
+
+    @classmethod
+    def needs(cls) -> tuple[Need, ...]:
+        return _arguments(cls.design, skip=3)
+
+
+def _arguments(method: Any, skip: int) -> tuple[Need, ...]:
+    named = list(inspect.signature(method).parameters.values())[skip:]
+    plain = (p for p in named if p.kind not in (p.VAR_POSITIONAL, p.VAR_KEYWORD))
+    return tuple(Need(p.name, p.default is not p.empty) for p in plain)

@@ -1,0 +1,52 @@
+"""The table of surface-consistent statics that the statics steps build up, part by part.
+
+One row for each source station, then one for each receiver station. A static is the shift applied to the
+trace, in s: negative moves events earlier. The `datum` part is a bulk shift of the finished products;
+processing stays at the mean elevation, where moveout is right.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ...storage.model import Table
+
+PLACE = ("source", "station", "x", "y", "along", "elevation_m")
+
+
+def blank(headers: Table) -> Table:
+    """Every station of these traces, with no static. Column `source` is False for receivers."""
+    shots, receivers = (np.unique(headers[key], return_index=True) for key in ("shot", "receiver"))
+    columns = {"source": np.arange(len(shots[0]) + len(receivers[0])) < len(shots[0])}
+    columns["station"] = np.concatenate([shots[0], receivers[0]])
+    for name, word in (("x", "x"), ("y", "y"), ("along", "along"), ("elevation_m", "elevation")):
+        columns[name] = np.concatenate([headers[f"source_{word}"][shots[1]], headers[f"receiver_{word}"][receivers[1]]])
+    return Table(columns)
+
+
+def parts(statics: Table) -> list[str]:
+    return [name for name in statics if name not in PLACE]
+
+
+def add(statics: Table, part: str, source: np.ndarray | float = 0.0, receiver: np.ndarray | float = 0.0) -> Table:
+    """Add shifts to one part; arrays are indexed by the `shot` and `receiver` headers."""
+    shift = np.array(statics[part], float) if part in statics else np.zeros(len(statics))
+    for rows, values in ((statics["source"], source), (~statics["source"], receiver)):
+        shift[rows] += np.asarray(values)[statics["station"][rows]] if np.ndim(values) else values
+    return statics.assign(**{part: shift})
+
+
+def by_station(statics: Table, only: list[str] | None = None) -> tuple[np.ndarray, np.ndarray]:
+    """The source and receiver shifts (of all parts but the datum), indexed by `shot` and by `receiver`."""
+    names = [name for name in parts(statics) if name != "datum"] if only is None else only
+    total = sum((statics[name] for name in names), np.zeros(len(statics)))
+    source, station = statics["source"], statics["station"]
+    return np.bincount(station[source], total[source]), np.bincount(station[~source], total[~source])
+
+
+def pending(statics: Table | None, headers: Table) -> np.ndarray:
+    """The shift that each trace still lacks."""
+    if statics is None:
+        return np.zeros(len(headers))
+    source, receiver = by_station(statics)
+    return source[headers["shot"]] + receiver[headers["receiver"]] - headers["static"]
