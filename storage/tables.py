@@ -1,5 +1,6 @@
 """Tables of numbers in text files, as people and spreadsheets save them, and CSV files that are safe to open."""
 
+import contextlib
 import csv
 import io
 import re
@@ -175,6 +176,9 @@ def _match(
 
 def _numbers(table: Rows, name: str, cells: list[str], mark: str | None, blanks: bool) -> np.ndarray:
     mark = decimal_mark(cells) or mark
+    with contextlib.suppress(ValueError):  # the quick way, for a column of plain numbers
+        if mark != "," and np.isfinite(values := np.array(cells, np.float64)).all() and -999.25 not in values:
+            return values
     values = np.full(len(cells), np.nan)
     for row, cell in enumerate(cells):
         if cell.casefold() in _BLANKS:

@@ -19,11 +19,11 @@ _TYPOGRAPHY = (
     (r"(?m)^```\w*$", ""),
     (r"(?m)^[ \t\u00a0]+", lambda match: match[0].replace("\u00a0", " ").expandtabs(4)),
     (r"(?<=[:,\-])[\t\u00a0]", " "),
-    (r"(?<=[ \[{,])[“„]([^“”\"\n]*)[”“]", r'"\1"'),
+    (r"(?<=[ \[{,])[“„]([^“„”\"\n]*)[”“]", r'"\1"'),
     (r"(?<=[ \[{,])‘([^‘’'\n]*)’", r"'\1'"),
     # In double quotes a Windows path would be read as escapes, with a tab for the start of \transverse.sgy.
     (r'"(?![^"\n]*(?:\\\\|\\u[0-9a-fA-F]{4}|\\x[0-9a-fA-F]{2}))([^"\'\n\\]*\\[^"\'\n]*\.\w+)"', r"'\1'"),
-    (r"(?m)^( *(?:- )?\w+: +|\s*- +)(\*[^\s#,]*[./][^\s#,]*)", r"\1'\2'"),  # a glob, where YAML sees an alias
+    (r"(?m)^( *(?:- )?\w+: +| *- +)(\*[^\s#,]*[./][^\s#,]*)", r"\1'\2'"),  # a glob, where YAML sees an alias
 )
 
 

@@ -31,7 +31,7 @@ class Framing:
 
     @property
     def leftover(self) -> int:
-        return (self.stop - self.start) % self.record_bytes if self.edges is None else 0
+        return (self.stop - self.start) % self.record_bytes if self.edges is None else self.stop - int(self.edges[-1])
 
 
 def choose(read: RangeReader, readings: Sequence[Framing], *, trusted: bool = True) -> Framing | None:
@@ -44,24 +44,20 @@ def choose(read: RangeReader, readings: Sequence[Framing], *, trusted: bool = Tr
     words = [_recurring_words(read, reading) for reading in readings]
     steady = [r for r, word in zip(readings, words, strict=True) if word is not None]
     proven = [r for r, word in zip(readings, words, strict=True) if word and any(word) and _headers(r) > 1]
-    for group in (proven, steady):
-        if whole := [r for r in group if r.leftover == 0 and (r in proven or not _outweighed(r, proven))]:
+    # A reading that merely divides the file loses to one whose headers recur, even if that one ends in a cut.
+    for group in (proven, [] if proven and _headers(proven[0]) > 2 else steady):
+        if whole := [r for r in group if r.leftover == 0]:
             # A stride of several traces fits as well as the true one.
             same = [r for r in whole if r.start == whole[0].start and whole[0].record_bytes % r.record_bytes == 0]
             return min(same, key=lambda r: r.record_bytes)
-    if readings and (uneven := _walk(read, readings[0])):
-        return uneven
     if proven:
         return proven[0]
+    if readings and (uneven := _walk(read, readings[0])):
+        return uneven
     if not trusted or not readings:
         return None
     whole = [r for r in readings if r.leftover == 0] or readings
     return whole[0] if len({r.samples for r in whole}) == 1 else None
-
-
-def _outweighed(reading: Framing, proven: Sequence[Framing]) -> bool:
-    """A reading that merely divides the file loses to one whose headers recur, even if that one ends in a cut."""
-    return bool(proven) and _headers(proven[0]) > 2 and reading.traces > 0
 
 
 def _headers(reading: Framing) -> int:
@@ -77,7 +73,7 @@ def _recurring_words(read: RangeReader, reading: Framing) -> bytes | None:
 
 
 def _walk(read: RangeReader, like: Framing) -> Framing | None:
-    """Follow each trace's own sample count through the file, as rev 1 allows; the walk must end at its end."""
+    """Follow each trace's own sample count through the file, as rev 1 allows."""
     edges, longest, interval = [like.start], 0, read(like.start + 116, 2)
     while edges[-1] + like.header_bytes <= like.stop:
         words = read(edges[-1] + 114, 4)
@@ -86,6 +82,8 @@ def _walk(read: RangeReader, like: Framing) -> Framing | None:
             return None
         longest = max(longest, samples)
         edges.append(edges[-1] + like.header_bytes + samples * like.sample_bytes)
-    if edges[-1] != like.stop:
+    if edges[-1] > like.stop:
+        edges.pop()
+    if edges[-1] != like.stop and len(edges) < 4:  # too few steps to show that the file is merely cut off
         return None
     return Framing(like.order, like.start, like.stop, like.header_bytes, like.sample_bytes, longest, np.array(edges))

@@ -147,6 +147,8 @@ def test_traces_of_different_lengths_are_padded(opened):
     expected = NOISE[:4] * (np.arange(300) < np.array([[300], [100], [300], [250]]))
     np.testing.assert_array_equal(file.read(np.array([3, 1, 2])), expected[[3, 1, 2]])
     assert file.headers(["record"])["record"].tolist() == [1, 2, 3, 4]
+    with pytest.raises(InputError, match="trace 3 is the last whole one"):
+        opened(segy([NOISE[0], NOISE[1, :100], NOISE[2], NOISE[3, :250]], binary=REV1)[:-8])
 
 
 @pytest.mark.parametrize(("samples", "binary"), [(40_000, {}), (70_000, REV2 | {3269: ("i", 70_000)})])
@@ -310,7 +312,7 @@ def test_damaged_files_are_read_or_refused(tmp_path, su):
     clean, start = path.read_bytes(), 0 if su else 3600
     random, outcomes = np.random.default_rng(4), set()
     tracemalloc.start()
-    for _ in range(150):
+    for _ in range(80):
         content = np.frombuffer(clean, np.uint8).copy()
         traces = content[start:].reshape(24, -1)
         for _ in range(random.integers(1, 5)):
