@@ -1,14 +1,16 @@
 """Bytes from, and to, a local path or a URL (s3://, gs:// and whatever else fsspec serves)."""
 
+import glob
 import os
 import re
 import stat
 import uuid
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, BinaryIO
 
+from . import limits
 from .errors import InputError
 
 Location = str | os.PathLike[str]
@@ -27,6 +29,31 @@ def filesystem(url: str) -> tuple[Any, str]:
         return fsspec.core.url_to_fs(url)
     except (ImportError, ValueError) as error:
         raise InputError(f"{url}: {error}. For s3://, install ccpflow[s3].") from None
+
+
+def expand(patterns: Sequence[str], folder: str = "") -> list[str]:
+    """Return the files that `patterns` name or match, each once. Matches come in the order of their numbers.
+
+    Patterns are absolute. Brackets and stars within `folder`, or in the name of a file that exists, are plain text.
+    """
+    names = []
+    for pattern in patterns:
+        root = os.path.commonpath([folder, pattern]) if os.path.isabs(folder) and os.path.isabs(pattern) else ""
+        rest = pattern[len(root) :]
+        if not re.search(r"[*?\[]", rest) or os.path.exists(pattern) or pattern.startswith(("http://", "https://")):
+            names.append(pattern)
+            continue
+        if is_url(pattern):
+            system, path = filesystem(pattern)
+            found = [system.unstrip_protocol(match) for match in system.glob(path)]
+        else:
+            found = [match for match in glob.glob(glob.escape(root) + rest, recursive=True) if os.path.isfile(match)]
+        if not found:
+            raise InputError(f"no file matches {pattern}. Check the pattern and its folder")
+        names += sorted(found, key=lambda name: re.sub(r"\d+", lambda digits: digits[0].zfill(20), name))
+    if len(names) > limits.FILES:
+        raise InputError(f"{len(names):,} files match, and the limit is {limits.FILES:,}. Join them into fewer")
+    return list(dict.fromkeys(names))
 
 
 def size_of(location: Location) -> int:

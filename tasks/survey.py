@@ -2,28 +2,69 @@
 
 from __future__ import annotations
 
+import difflib
 import os
+import re
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, Self, get_args
 
-import yaml
-from pydantic import Field, ValidationError, field_validator
+from pydantic import BaseModel, Field, PrivateAttr, ValidationError, ValidationInfo, field_validator, model_validator
 
 from ..storage.errors import InputError
-from .step import InputFile, Options
+from ..storage.files import expand, is_url
+from ..storage.text import printable
+from ..storage.yaml_text import Document, Place, read_yaml
+from .acquisition.options import ComponentOptions, GeometryOptions, SegyOptions
+from .step import InputFile, Location, Options
+
+COMPONENTS = ("vertical", "radial", "transverse")
+
+_FILE_KEYS = {*COMPONENTS, "pp", "ps", "well", "las", "checkshot", "deviation"}
+_FILE_KEYS |= {"sources", "receivers", "relations", "traces"}
+
+
+class Curves(Options):
+    """A text for any of a well's logs."""
+
+    depth: str | None = None
+    vp: str | None = None
+    vs: str | None = None
+    density: str | None = None
 
 
 class Well(Options):
     las: InputFile
-    name: str | None = None
-    x: float | None = None
-    y: float | None = None
+    name: str | None = Field(default=None, max_length=200)
+    """By default the LAS file's."""
+    x: float | None = Field(default=None, ge=-1e10, le=1e10)
+    """The wellhead, in the traces' coordinates."""
+    y: float | None = Field(default=None, ge=-1e10, le=1e10)
     cdp: int | None = None
-    trace: int | None = Field(None, ge=1)
+    """In place of `x` and `y`."""
+    trace: int | None = Field(default=None, ge=1)
+    """In place of `x` and `y`: the trace of the section, counted from 1."""
     checkshot: InputFile | None = None
     deviation: InputFile | None = None
-    kb: float | None = None
+    kb: float | None = Field(default=None, ge=-1000, le=9000)
+    """The elevation of the depth reference, m. By default the LAS file's."""
     curves: dict[str, str] = Field(default_factory=dict)
+    """The mnemonic of `depth`, `vp`, `vs` or `density`."""
+    units: dict[str, str] = Field(default_factory=dict)
+    """The unit of `depth`, `vp`, `vs` or `density`, where the LAS file has none or a wrong one."""
+
+    @field_validator("curves", "units")
+    @classmethod
+    def _of_logs(cls, texts: dict[str, str]) -> dict[str, str]:
+        return Curves.model_validate(texts).model_dump(exclude_none=True)
+
+    @model_validator(mode="after")
+    def _one_position(self) -> Self:
+        if (self.x is None) != (self.y is None):
+            raise ValueError("give both `x` and `y`")
+        if sum(value is not None for value in (self.x, self.cdp, self.trace)) > 1:
+            raise ValueError("give the position in one way: `x` and `y`, or `cdp`, or `trace`")
+        return self
 
 
 class Sections(Options):
@@ -32,59 +73,188 @@ class Sections(Options):
 
 
 class Datum(Options):
-    elevation: float | None = None
-    vp: float | None = Field(None, gt=0)
-    vs: float | None = Field(None, gt=0)
+    elevation: float | None = Field(default=None, ge=-11_000, le=9000)
+    """m."""
+    vp: float | None = Field(default=None, ge=100, le=9000)
+    """The replacement velocity of P waves, m/s."""
+    vs: float | None = Field(default=None, ge=30, le=6000)
+    """The replacement velocity of S waves, m/s."""
+
+    @model_validator(mode="after")
+    def _shear_is_slower(self) -> Self:
+        if self.vp and self.vs and self.vs >= self.vp:
+            raise ValueError(f"give a `vs` lower than `vp`, not {self.vs:g} against {self.vp:g} m/s")
+        return self
 
 
 class Survey(Options):
     """One line."""
 
-    name: str
+    name: str = Field(min_length=1, max_length=200)
     vertical: list[InputFile] = Field(default_factory=list)
+    """Shot records: a file, a list or a glob."""
     radial: list[InputFile] = Field(default_factory=list)
     transverse: list[InputFile] = Field(default_factory=list)
     sections: Sections | None = None
+    """Migrated sections, in place of shots."""
     well: list[Well] = Field(default_factory=list)
     datum: Datum = Field(default_factory=Datum)
+    segy: SegyOptions = Field(default_factory=SegyOptions)
+    one_file: ComponentOptions = Field(default_factory=ComponentOptions)
+    geometry: GeometryOptions = Field(default_factory=GeometryOptions)
     splitting: bool = False
     pseudo_shear: bool = False
     steps: dict[str, dict[str, Any] | bool] = Field(default_factory=dict)
     """Parameters by step (`blimp`) or by stage (`radial.fk`); false leaves it out."""
     flows: dict[str, list[str | dict[str, dict[str, Any] | None]]] = Field(default_factory=dict)
     """A list of steps in place of a flow's own."""
-    _path: str = "survey"
+    _document: Document = PrivateAttr(default_factory=lambda: Document("survey"))
 
-    @field_validator("vertical", "radial", "transverse", "well", mode="before")
+    @field_validator(*COMPONENTS, "well", mode="before")
     @classmethod
-    def _listed(cls, value: Any) -> Any:
-        return value if isinstance(value, list) else [value]
+    def _listed(cls, value: Any, info: ValidationInfo) -> Any:
+        values = value if isinstance(value, list | tuple) else [value]
+        return [{"las": own} if isinstance(own, str) and info.field_name == "well" else own for own in values]
+
+    @field_validator(*COMPONENTS)
+    @classmethod
+    def _expanded(cls, patterns: list[str], info: ValidationInfo) -> list[str]:
+        folder = str((info.context or {}).get("folder", ""))
+        return [Location(name) for name in expand(patterns, folder)]
+
+    @field_validator("steps", mode="before")
+    @classmethod
+    def _switches(cls, steps: Any) -> Any:
+        """A step named with nothing after it keeps its defaults."""
+        return (
+            {key: {} if value is None else value for key, value in steps.items()} if isinstance(steps, dict) else steps
+        )
+
+    @model_validator(mode="after")
+    def _whole(self) -> Self:
+        if self.sections and self.components:
+            raise ValueError(f"give either `sections` or shots (`{self.components[0]}`), not both")
+        if not self.sections and not self.vertical:
+            raise ValueError("give the shot records as `vertical: FILE`, or migrated data as `sections: {pp: FILE}`")
+        needs = {"transverse": "radial", "splitting": "transverse", "pseudo_shear": "radial"}
+        for key, needed in needs.items():
+            if getattr(self, key) and not getattr(self, needed):
+                raise ValueError(f"`{key}` needs the {needed} component: give `{needed}: FILE`")
+        for well in self.well:
+            if not self.sections and (well.x, well.cdp, well.trace) == (None, None, None):
+                raise ValueError(f"give the position of the well in {well.las}, as `x` and `y` or as `cdp`")
+        return self
 
     @property
     def path(self) -> str:
-        return self._path
+        return self._document.location
 
     @property
     def folder(self) -> str:
-        return os.path.dirname(os.path.abspath(self._path))
+        return _folder(self.path)
 
     @property
     def components(self) -> tuple[str, ...]:
         """The components that were recorded as shots."""
-        return tuple(name for name in ("vertical", "radial", "transverse") if getattr(self, name))
+        return tuple(name for name in COMPONENTS if getattr(self, name))
+
+    @property
+    def slug(self) -> str:
+        """The name in a form that is safe as a file's or a folder's."""
+        return re.sub(r"[^\w.-]+", "-", self.name).strip(".-")[:60] or "line"
+
+    @property
+    def warnings(self) -> list[str]:
+        return self._document.warnings
+
+    def where(self, *keys: str | int) -> str:
+        """Name the survey file and the line of these nested keys, to begin a message."""
+        return self._document.where(keys)
+
+
+def load_survey(path: str | Path) -> Survey:
+    """Read and check a survey file. Its paths become absolute, and its globs lists."""
+    document = read_yaml(path)
+    if not isinstance(document.data, dict):
+        raise InputError(
+            f"{path} is not a survey file: it has no lines like `vertical: FILE`. `ccpflow init` writes one."
+        )
+    folder = _folder(document.location)
+    keys = {key: _as_meant(document, (key,), value) for key, value in document.data.items() if value is not None}
+    keys.setdefault("name", os.path.basename(folder) if Path(path).stem == "survey" else Path(path).stem)
+    try:
+        survey = Survey.model_validate(keys, context={"folder": folder})
+    except ValidationError as error:
+        raise explain(error, Survey, document.where(_first(error)["loc"])) from None
+    survey._document = document
+    return survey
+
+
+def _folder(path: str) -> str:
+    return path.rsplit("/", 1)[0] if is_url(path) else os.path.dirname(os.path.abspath(path))
+
+
+def _as_meant(document: Document, place: Place, value: Any) -> Any:
+    """Keep names as they were typed (007 is not 7), and take options in any letter case and paths from Windows."""
+    if place[0] in ("steps", "flows") or value is None:
+        return value
+    if isinstance(value, dict):
+        return {key: _as_meant(document, (*place, key), own) for key, own in value.items() if own is not None}
+    if isinstance(value, list):
+        return [_as_meant(document, (*place, i), own) for i, own in enumerate(value)]
+    key, text = next(part for part in reversed(place) if isinstance(part, str)), document.texts.get(place, str(value))
+    if place[0] in ("segy", "one_file"):
+        return value.lower() if isinstance(value, str) else value
+    if key in _FILE_KEYS:
+        return text if os.path.exists(os.path.join(_folder(document.location), text)) else text.replace("\\", "/")
+    return printable(text, 1000) if key == "name" or place[-2:-1] in (("curves",), ("units",)) else value
+
+
+def _first(error: ValidationError) -> Any:
+    """A misspelt key also leaves a required one missing, so it is the one to report."""
+    errors = error.errors()
+    return next((own for own in errors if own["type"] == "extra_forbidden"), errors[0])
 
 
 def explain(error: ValidationError, model: type[Options], place: str) -> InputError:
     """One message for the first thing wrong with `model`'s keys at `place`."""
-    first = error.errors()[0]
-    return InputError(f"{place}: {'.'.join(map(str, first['loc']))}: {first['msg']}")
+    first = _first(error)
+    path = [printable(part) for part in first["loc"] if isinstance(part, str) and re.fullmatch(r"[^\[\]]*", part)]
+    while len(path) > 1 and first["type"] != "extra_forbidden" and path[-1] in ("int", "float", "str", "bool"):
+        path.pop()  # a member of a union
+    key, value = ".".join(path), first["input"]
+    if first["type"] == "extra_forbidden":
+        return InputError(f"{place}: unknown key `{key}`. {_near_miss(model, path)}")
+    if first["type"] == "missing":
+        return InputError(f"{place}: `{key}` is missing. Add it.")
+    if first["type"] == "value_error":
+        return InputError(f"{place}: {f'`{key}`: ' if key else ''}{str(first['ctx']['error']).rstrip('.')}.")
+    shown = "a list" if isinstance(value, list) else "a group of keys" if isinstance(value, dict) else None
+    shown = shown or ("empty" if value is None else f"`{printable(str(value))}`")
+    wanted = re.sub(r"^\w+ should", "It should", first["msg"])
+    wanted = re.sub(r"a valid dictionary.*", "a group of keys, as in `{key: value}`", wanted)
+    if isinstance(value, str) and re.fullmatch(r"[+-]?\d+,\d{3}", value):
+        wanted = "Its comma could mark decimals or thousands: write it with a point, or with neither"
+    return InputError(f"{place}: `{key}` cannot be {shown}. {wanted.split(', unable')[0]}.")
 
 
-def load_survey(path: str | Path) -> Survey:
-    try:
-        context = {"folder": os.path.dirname(os.path.abspath(path))}
-        survey = Survey.model_validate(yaml.safe_load(Path(path).read_text()), context=context)
-    except ValidationError as error:
-        raise explain(error, Survey, str(path)) from None
-    survey._path = str(path)
-    return survey
+def _near_miss(model: type[BaseModel], path: list[str]) -> str:
+    for part in path[:-1]:
+        inner = _models(model.model_fields[part].annotation) if part in model.model_fields else iter(())
+        model = Curves if model is Well and part in ("curves", "units") else next(inner, model)
+    known = list(model.model_fields)
+    near = difflib.get_close_matches(path[-1], known, 1) or [key for key in known if key.startswith(f"{path[-1]}_")]
+    if near:
+        return f"Did you mean `{near[0]}`?"
+    if len(path) == 1:
+        for key, field in model.model_fields.items():
+            if any(path[0] in inner.model_fields for inner in _models(field.annotation)):
+                return f"Indent it under `{key}`."
+    return f"The keys there are {', '.join(known)}." if known else "There are no keys to set there."
+
+
+def _models(annotation: Any) -> Iterator[type[BaseModel]]:
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        yield annotation
+    for argument in get_args(annotation):
+        yield from _models(argument)

@@ -3,6 +3,6 @@
 from .opening import open_traces
 from .reader import TraceFile
 from .words import TRACE_WORDS, Word
-from .writer import write_traces
+from .writer import write_section, write_traces
 
-__all__ = ["TRACE_WORDS", "TraceFile", "Word", "open_traces", "write_traces"]
+__all__ = ["TRACE_WORDS", "TraceFile", "Word", "open_traces", "write_section", "write_traces"]

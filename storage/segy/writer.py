@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from ..coordinates import Frame
 from ..errors import InputError
 from ..files import Location, replacing
+from ..model import Section, Table
 from .words import BINARY_WORDS, FILE_HEADER_BYTES, TEXT_BYTES, TRACE_HEADER_BYTES, TRACE_WORDS, Word
 
 _LENGTHS = ("offset", *(name for name, word in TRACE_WORDS.items() if word.scalar == "elevation_scalar"))
@@ -58,6 +59,34 @@ def write_traces(
             written += len(block)
         if written == 0 or any(values.ndim and values.size != written for values in words.values()):
             raise ValueError(f"{location}: the headers do not match the {written} traces")
+
+
+def write_section(location: Location, section: Section, text: Sequence[str] = (), *, su: bool = False) -> None:
+    """Write a section with its CDP numbers, its positions in the input's coordinates, and `text` as its history.
+
+    The datum (m) and its replacement velocity (m/s) are the `datum` and `datum_velocity` in the line's attrs.
+    """
+    line, frame = section.line, Frame.of(section.line.attrs)
+    headers = line_headers(line) | {"trace_in_cdp": 1}
+    if line.attrs.get("placed", True):  # SU has no words for the CDP's position, and many readers look only here
+        headers |= {f"{point}_{axis}": line[axis] for point in ("source", "receiver") for axis in "xy"}
+    in_depth = section.axis == "depth"
+    axis = f"DEPTH, INTERVAL IN 1/1000 {frame.unit.upper()}" if in_depth else f"{'-'.join(section.axis.upper())} TIME"
+    unit = "SECONDS OF ARC" if frame.origin else frame.unit.upper()
+    key = [f"AXIS: {axis}" + (f". VALUES IN {section.unit.upper()}" if section.unit else "")]
+    key.append(f"CDP AT BYTE 21; X, Y AT 181, 185 ({unit}), SCALAR AT 71; DATUM AT 53, 57")
+    interval = section.dt / frame.metres / 1000 if in_depth else section.dt
+    lines = [*text[:1], *key, *text[1:]]
+    write_traces(location, [section.data], headers, interval, text=lines, frame=frame, stacked=True, su=su)
+
+
+def line_headers(line: Table) -> dict[str, ArrayLike]:
+    """Return the header words that describe the bins of `line`."""
+    headers: dict[str, ArrayLike] = {name: line[name] for name in ("cdp", "inline", "crossline") if name in line}
+    headers |= dict.fromkeys(("source_elevation", "receiver_elevation"), line.columns.get("elevation", 0))
+    headers |= dict.fromkeys(("source_datum", "receiver_datum"), line.attrs.get("datum") or 0)
+    headers["replacement_velocity"] = line.attrs.get("datum_velocity") or 0
+    return headers | ({"cdp_x": line["x"], "cdp_y": line["y"]} if line.attrs.get("placed", True) else {})
 
 
 def text_header(lines: Sequence[str], revision: int = 1) -> bytes:

@@ -14,8 +14,8 @@ CODES = {"vertical": (12, 15), "radial": (14, 17), "transverse": (13, 16)}
 DEAD = (2, 3)
 _SEISMIC = (1, *range(11, 18))
 CURE = (
-    "Give `components: {byte: 233, vertical: 1, radial: 2, transverse: 3}` for a header word, or "
-    "`components: {order: [vertical, radial, transverse]}` for the channel order, in the survey file."
+    "Give `one_file: {byte: 233, vertical: 1, radial: 2, transverse: 3}` for a header word, or "
+    "`one_file: {order: [vertical, radial, transverse]}` for the channel order, in the survey file."
 )
 
 
@@ -53,7 +53,7 @@ def select(headers: Headers, component: str, options: ComponentOptions, shared: 
         if not keep.any():
             raise InputError(
                 f"{headers.name}: no trace has the {component}'s code {code} at byte {options.byte}; the codes there "
-                f"are {_listed(headers['component'])}. Correct `components` in the survey file."
+                f"are {_listed(headers['component'])}. Correct `one_file` in the survey file."
             )
         return headers.where(keep)
     coded = coded_components(headers)
@@ -66,7 +66,7 @@ def select(headers: Headers, component: str, options: ComponentOptions, shared: 
         raise InputError(
             f"{headers.name} is given as the {component}, but its trace identification codes "
             f"({_listed(headers['trace_id'])}) say {' and '.join(coded)}. Correct the survey file, or overrule the "
-            f"codes with `components: {{{component}: CODE}}`."
+            f"codes with `one_file: {{{component}: CODE}}`."
         )
     if shared:
         raise InputError(f"{headers.name} is given for several components, and no code tells them apart. {CURE}")
@@ -91,7 +91,7 @@ def _by_order(headers: Headers, component: str, order: Sequence[str], shared: bo
         return headers
     if whole.mean() < 0.5 or component not in order:
         raise InputError(
-            f"{headers.name} has {np.median(size):g} traces for each record and receiver, and `components` lists "
+            f"{headers.name} has {np.median(size):g} traces for each record and receiver, and `one_file` lists "
             f"{', '.join(order)}. Make `order` list every component of the file, the {component} among them."
         )
     if not whole.all():

@@ -1,33 +1,39 @@
 """The samples of one component, read from its files on demand, on a time axis that starts at the shot."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from ...storage import limits
 from ...storage.errors import InputError
+from ...storage.model import Table
 from ...storage.segy import TraceFile
 from .components import DEAD
 from .headers import Headers
 
 _LARGEST = 1e30  # nothing measured is larger; such values are fill, or damage
 _SINC_HALF_WIDTH = 8
+_COLUMNS = ("file", "row", "delay", "gain")
 
 
 @dataclass(frozen=True, eq=False)
 class Recording:
     """For each trace, its `file` and `row` there (-1 if it is missing or dead), its `delay` (s) and its `gain`."""
 
-    files: Sequence[TraceFile]
+    component: str
+    files: Mapping[int, TraceFile]
     file: np.ndarray
     row: np.ndarray
     delay: np.ndarray
     gain: np.ndarray
     samples: int
+    interval: float
+    held: np.ndarray | None = None  # the traces described, if not all
 
     @classmethod
-    def of(cls, headers: Headers, rows: np.ndarray) -> "Recording":
+    def of(cls, component: str, headers: Headers, rows: np.ndarray) -> "Recording":
         """Return the traces at `rows` of `headers`, where -1 stands for a missing one."""
         files, interval = headers.files, headers.files[0].interval
         present = (rows >= 0) & ~np.isin(headers["trace_id"][rows], DEAD)
@@ -45,19 +51,50 @@ class Recording:
                 "109-110) cannot be right. Correct it, or point `delay` to unused bytes in `segy: bytes`."
             )
         row = np.where(present, headers["row"][rows], -1)
-        return cls(files, file, row, delay, _gains(headers)[rows], int(ends.max()))
+        light = {number: replace(own, text="", warnings=()) for number, own in enumerate(files)}
+        return cls(component, light, file, row, delay, _gains(headers)[rows], int(ends.max()), interval)
 
-    @property
-    def interval(self) -> float:
-        return self.files[0].interval
+    def state(self) -> dict[str, Any]:
+        """Return what is stored. It names no path, so the files may move."""
+        return {
+            "component": self.component,
+            "files": [asdict(own) | {"location": ""} for own in self.files.values()],
+            "traces": Table({name: getattr(self, name) for name in _COLUMNS}),
+            "samples": self.samples,
+        }
 
-    def read(self, rows: slice | np.ndarray) -> np.ndarray:
+    @classmethod
+    def restore(cls, state: Mapping[str, Any], locations: Sequence[str]) -> "Recording":
+        stored = enumerate(zip(state["files"], locations, strict=True))
+        files = {number: TraceFile(**own | {"location": str(location)}) for number, (own, location) in stored}
+        file, row, delay, gain = (state["traces"][name] for name in _COLUMNS)
+        return cls(state["component"], files, file, row, delay, gain, state["samples"], files[0].interval)
+
+    def narrowed(self, rows: np.ndarray) -> "Recording":
+        """Return a copy that can read only these increasing `rows`, and is light to send to a worker."""
+        columns: dict[str, Any] = {name: getattr(self, name)[self._at(rows)] for name in _COLUMNS}
+        files = {number: self.files[number] for number in np.unique(columns["file"]).tolist()}
+        return replace(self, files=files, held=rows, **columns)
+
+    def without(self, dead: np.ndarray) -> "Recording":
+        return replace(self, row=np.where(dead, -1, self.row))
+
+    def place(self, trace: int) -> str:
+        return f"{self.files[self.file[trace]].location}, trace {self.row[trace] + 1}"
+
+    def run_length(self) -> int:
+        return 1
+
+    def _at(self, rows: np.ndarray) -> np.ndarray:
+        return rows if self.held is None else np.searchsorted(self.held, rows)
+
+    def read(self, rows: np.ndarray) -> np.ndarray:
         """Return float32 traces. Samples that are missing, not finite or absurd are zero."""
         return self.examine(rows)[0]
 
-    def examine(self, rows: slice | np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def examine(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the traces, and how many bad samples each had."""
-        file, row, delay, gain = (column[rows] for column in (self.file, self.row, self.delay, self.gain))
+        file, row, delay, gain = (getattr(self, name)[self._at(rows)] for name in _COLUMNS)
         traces, bad = np.zeros((row.size, self.samples), np.float32), np.zeros(row.size, np.int32)
         for group in np.unique((file + 1j * delay)[row >= 0]):
             members = np.flatnonzero((file == group.real) & (delay == group.imag) & (row >= 0))

@@ -48,10 +48,14 @@ def lay_out(recorded: Mapping[str, Headers], bin_size: float | None, warn: Warn)
     traces = {name: column[donor] for name, column in pool.items()}
     _mend_elevations(traces, rough, first.name, warn)
     interval = geometry.station_interval(np.unique(traces["receiver_along"]), rough, (1.0, FOOT))
-    line = _bins(traces, path, bin_size or interval / 2, len(recorded) > 1, first.name)
+    bin_size = bin_size or round(interval / 2, 4)
+    line = _bins(traces, path, bin_size, len(recorded) > 1, first.name)
     for name in ("cdp", "shot_point", "source"):
         del traces[name]
-    return Spread(traces, rows, line, interval, bin_size or interval / 2, crookedness)
+    traces |= {name: traces[name].astype(np.int32) for name in ("shot", "receiver")}
+    if crookedness > max(0.25 * np.abs(traces["offset"]).max(), 2 * interval):
+        warn(f"{first.name}: a receiver lies {crookedness:,.0f} m from the line. Check its coordinates")
+    return Spread(traces, rows, line, interval, bin_size, crookedness)
 
 
 def _locate(pool: Columns, first: Headers, recorded: Mapping[str, Headers]) -> tuple[geometry.Path, float, float]:
@@ -231,7 +235,7 @@ def _bins(traces: Columns, path: geometry.Path, size: float, converted: bool, na
     if (last - first) / size > limits.BINS:
         raise InputError(
             f"{name}: {last - first:,.0f} m of line in bins of {size:.3g} m passes the limit of {limits.BINS:,} bins. "
-            "Check the coordinates, or set a larger `geometry: {bin: ...}` in the survey file."
+            "Check the coordinates, or set a larger `steps: {ingest: {bin_m: ...}}` in the survey file."
         )
     along = geometry.bin_centres(midpoints, size, first, last)
     points, _ = path.at(along)

@@ -68,6 +68,7 @@ def read_stack(
     numbers = _numbers(headers)
     headers = headers.updated({"cdp": np.arange(1, len(headers) + 1) if numbers is None else numbers.astype(np.int64)})
     if abs(np.sign(np.diff(headers["cdp"])).sum()) != len(headers) - 1:
+        warn(f"{file.location}: the traces are out of order, and are sorted by CDP. A well's `trace` counts them so")
         headers = headers.where(np.argsort(headers["cdp"]))
     for point in ("cdp", "source", "receiver"):
         if _traces_a_line(headers[f"{point}_x"], headers[f"{point}_y"]):

@@ -1,0 +1,3 @@
+"""Reading: raw shots or migrated sections, and the line that they lie on."""
+
+READING = ["ingest", "sections"]

@@ -1,0 +1,170 @@
+"""Raw shots in."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from pydantic import Field
+
+from ....storage.errors import InputError
+from ....storage.figures import Curve, Panel
+from ....storage.model import Table
+from ...acquisition.options import ComponentOptions, GeometryOptions, SegyOptions
+from ...step import InputFile, Step
+from ...survey import COMPONENTS
+from ...traceset import TraceSet
+
+if TYPE_CHECKING:
+    from ...acquisition.recording import Recording
+    from ...job import Job
+    from ...survey import Survey
+
+_MOST_DAMAGED = 0.1  # a trace with more than this share of bad samples is dead
+
+
+class Ingest(Step):
+    """Read the shots' headers, fit the line and its bins, and match the components trace for trace.
+
+    The samples stay in their files, and are read as later steps need them.
+    """
+
+    name = "ingest"
+    domain = "trace"
+
+    vertical: list[InputFile] = Field(min_length=1)
+    """The survey's files."""
+    radial: list[InputFile] = Field(default_factory=list)
+    """The survey's files."""
+    transverse: list[InputFile] = Field(default_factory=list)
+    """The survey's files."""
+    segy: SegyOptions = Field(default_factory=SegyOptions)
+    """The survey's key of this name."""
+    one_file: ComponentOptions = Field(default_factory=ComponentOptions)
+    """The survey's key of this name."""
+    geometry: GeometryOptions = Field(default_factory=GeometryOptions)
+    """The survey's key of this name."""
+    bin_m: float | None = Field(default=None, gt=0, le=10_000)
+    """The bin size. By default half the receiver interval."""
+
+    @classmethod
+    def settings(cls, survey: Survey, component: str | None) -> dict[str, Any] | None:
+        keys = (*survey.components, "segy", "one_file", "geometry")
+        return {key: getattr(survey, key) for key in keys} if survey.components else None
+
+    @property
+    def components(self) -> list[str]:
+        return [name for name in COMPONENTS if getattr(self, name)]
+
+    def outputs(self) -> tuple[str, ...]:
+        return ("line", *(f"{component}_traces" for component in self.components))
+
+    def check(self, survey: Survey, component: str | None) -> None:
+        self.line()
+
+    def line(self) -> Table:
+        return self.scan(lambda _: None)[0]
+
+    def scan(self, warn: Callable[[str], None]) -> tuple[Table, Table, dict[str, Recording]]:
+        """Return the line, the headers that the components share, and where their samples are."""
+        from ...acquisition import headers, shots, spread
+        from ...acquisition.recording import Recording
+
+        files = {name: headers.open_files(getattr(self, name), self.segy, warn) for name in self.components}
+        recorded, frame = shots.read_shots(files, self.segy, self.one_file, self.geometry, warn)
+        layout = spread.lay_out(recorded, self.bin_m, warn)
+        recordings = {name: Recording.of(name, recorded[name], layout.rows[name]) for name in recorded}
+        attrs = frame.attrs | {"placed": True, "bin_m": layout.bin_size, "station_m": layout.station_interval}
+        attrs |= {"off_line_m": layout.crookedness, "datum": float(layout.line["elevation"].mean())}
+        return Table(layout.line, attrs), Table(layout.traces, attrs), _in_step(recordings, warn)
+
+    def run(self, job: Job) -> tuple[Any, ...]:
+        said: list[str] = []
+        line, headers, recordings = self.scan(said.append)
+        for warning in dict.fromkeys(said):
+            job.warn(warning)
+        headers = headers.assign(static=np.zeros(len(headers)))
+        traces = {name: _examined(job, recording, headers) for name, recording in recordings.items()}
+        job.chose(bin_m=line.attrs["bin_m"])
+        _report(job, line, traces)
+        return line, *traces.values()
+
+    def restore_source(self, state: Mapping[str, Any]) -> Recording:
+        from ...acquisition.recording import Recording
+
+        return Recording.restore(state, getattr(self, state["component"]))
+
+
+def _in_step(recordings: dict[str, Recording], warn: Callable[[str], None]) -> dict[str, Recording]:
+    """The horizontals are combined sample by sample, so they get one length, and must have one interval."""
+    vertical, *horizontals = recordings.values()
+    for own, other in zip(horizontals, [vertical, *horizontals], strict=False):
+        if not np.isclose(own.interval, other.interval, rtol=1e-6, atol=0):
+            both = " and ".join(f"{r.files[0].location} at {r.interval * 1000:g} ms" for r in (other, own))
+            if other is not vertical:
+                raise InputError(f"The horizontal components do not match: they are sampled {both}. Resample one.")
+            warn(f"the components differ in their sampling: {both}")
+    samples = max((own.samples for own in horizontals), default=0)
+    return {name: own if own is vertical else replace(own, samples=samples) for name, own in recordings.items()}
+
+
+def _examine(part: TraceSet) -> np.ndarray:
+    """Return each trace's count of bad samples, or -1 if it holds nothing but zeros."""
+    recording: Any = part.source
+    counts = []
+    for rows in np.array_split(part.rows, min(len(part), 1 + len(part) * part.samples // 2**19)):
+        data, bad = recording.examine(rows)
+        counts.append(np.where(bad > 0, bad, data.any(axis=1) - 1))
+    return np.concatenate(counts)
+
+
+def _examined(job: Job, recording: Recording, headers: Table) -> TraceSet:
+    """Read every trace once, to find the empty and the damaged."""
+    traces = TraceSet(recording, recording.interval, recording.samples, headers)
+    bad = np.concatenate(job.map(_examine, job.split(traces, chunks=4)))
+    live = (bad >= 0) & (bad <= _MOST_DAMAGED * recording.samples)
+    if not live.any():
+        raise InputError(f"{recording.files[0].location}: every trace is zero or NaN. Check the file and its format.")
+    if (damaged := bad > 0).any():
+        job.warn(
+            f"{damaged.sum()} {recording.component} traces hold NaN, infinite or absurd samples (first: "
+            f"{recording.place(int(damaged.argmax()))}). The samples are set to zero, and {np.sum(damaged & ~live)} "
+            "of the traces count as dead"
+        )
+    return replace(traces, source=recording.without(~live), known=headers.assign(live=live))
+
+
+def _report(job: Job, line: Table, traces: Mapping[str, TraceSet]) -> None:
+    headers, size = traces["vertical"].headers, line.attrs["bin_m"]
+    bins = np.rint((headers["source_along"] + headers["receiver_along"]) / 2 / size).astype(int).clip(0, len(line) - 1)
+    fold = np.bincount(bins[headers["live"]], minlength=len(line))
+    first = {
+        role: np.unique(headers[key], return_index=True)[1]
+        for role, key in (("source", "shot"), ("receiver", "receiver"))
+    }
+    job.report(
+        shots=first["source"].size,
+        receivers=first["receiver"].size,
+        traces=len(headers),
+        bins=len(line),
+        max_fold=int(fold.max()),
+        station_interval_m=round(line.attrs["station_m"], 3),
+        max_offset_m=round(float(np.abs(headers["offset"]).max()), 1),
+        off_line_m=round(line.attrs["off_line_m"], 1),
+        **{f"{name}_dead_traces": int(np.sum(~own.headers["live"])) for name, own in traces.items()},
+    )
+
+    def stations(x: str, y: str) -> list[Curve]:
+        return [
+            Curve(f"{role.capitalize()}s", headers[f"{role}_{x}"][rows], headers[f"{role}_{y}"][rows], "points")
+            for role, rows in reversed(first.items())
+        ]
+
+    job.show(
+        "Geometry",
+        Panel("Map", "x (m)", "y (m)", [Curve("Bins", line["x"], line["y"]), *stations("x", "y")]),
+        Panel("Elevation", "Distance (m)", "Elevation (m)", stations("along", "elevation")),
+        Panel("Midpoint fold", "Distance (m)", "Traces", [Curve("Fold", line["along"], fold)]),
+    )

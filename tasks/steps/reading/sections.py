@@ -1,0 +1,109 @@
+"""Migrated sections in."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from pydantic import Field
+
+from ....storage import limits
+from ....storage.errors import InputError
+from ....storage.model import Axis, Section, Table
+from ...acquisition.options import SegyOptions
+from ...step import InputFile, Step
+
+if TYPE_CHECKING:
+    from ...acquisition.recording import Recording
+    from ...acquisition.stacks import Stack
+    from ...job import Job
+    from ...survey import Survey
+
+_USUAL_BIN = 25.0  # m
+
+
+class Sections(Step):
+    """Read migrated sections, and put the P-S section on the traces of the P-P section."""
+
+    name = "sections"
+    domain = "section"
+
+    pp: InputFile
+    """The survey's P-P section."""
+    ps: InputFile | None = None
+    """The survey's P-S section, in P-S time."""
+    segy: SegyOptions = Field(default_factory=SegyOptions)
+    """The survey's key of this name."""
+    bin_m: float | None = Field(default=None, gt=0, le=10_000)
+    """The distance between traces. By default from their coordinates, or 25 m if they have none."""
+
+    @classmethod
+    def settings(cls, survey: Survey, component: str | None) -> dict[str, Any] | None:
+        sections = survey.sections
+        return {"pp": sections.pp, "ps": sections.ps, "segy": survey.segy} if sections else None
+
+    def outputs(self) -> tuple[str, ...]:
+        return ("line", "vertical_image", "radial_image")[: 3 if self.ps else 2]
+
+    def check(self, survey: Survey, component: str | None) -> None:
+        self.line()
+
+    def line(self) -> Table:
+        return self.scan(lambda _: None)[0]
+
+    def scan(self, warn: Callable[[str], None]) -> tuple[Table, dict[Axis, Recording]]:
+        """Return the line, and where the samples of each section are."""
+        from ...acquisition import headers, stacks
+        from ...acquisition.recording import Recording
+
+        pp = stacks.read_stack(headers.open_files([self.pp], self.segy, warn)[0], self.segy, warn)
+        recordings: dict[Axis, Recording] = {"pp": Recording.of("vertical", pp.headers, np.arange(len(pp.headers)))}
+        if self.ps == self.pp:
+            raise InputError(f"{self.pp} is given as both `pp` and `ps`. Give the P-S section's own file.")
+        if self.ps:
+            file = headers.open_files([self.ps], self.segy, warn)[0]
+            ps = stacks.read_stack(file, self.segy, warn, pp.frame if pp.placed else None)
+            recordings["ps"] = Recording.of("radial", ps.headers, stacks.match(pp, ps, warn))
+        for recording in recordings.values():
+            if recording.samples * len(pp.headers) > limits.SECTION_SAMPLES:
+                raise InputError(
+                    f"{recording.files[0].location} passes the limit of {limits.SECTION_SAMPLES:,} samples in a "
+                    "section. Resample it, or split the line."
+                )
+        return _line(pp, self.bin_m, warn), recordings
+
+    def run(self, job: Job) -> tuple[Any, ...]:
+        line, recordings = self.scan(job.warn)
+        images = []
+        for axis, recording in recordings.items():
+            data, bad = recording.examine(np.arange(len(line)))
+            name = recording.files[0].location
+            if not data.any():
+                raise InputError(f"{name}: every trace is zero or NaN. Check the file and its format.")
+            if bad.any():
+                job.warn(f"{name}: {bad.sum()} samples are NaN, infinite or absurd, and are set to zero")
+            images.append(Section(data, recording.interval, line, axis))
+        job.chose(bin_m=line.attrs["bin_m"])
+        job.report(traces=len(line))
+        return line, *images
+
+
+def _line(stack: Stack, size: float | None, warn: Callable[[str], None]) -> Table:
+    headers, count = stack.headers, len(stack.headers)
+    if stack.placed and count > 1:
+        steps = np.hypot(np.diff(headers["x"]), np.diff(headers["y"]))
+        size = size or max(round(float(steps.mean()), 4), 1e-4)
+        if (gaps := steps > 1.8 * np.median(steps)).any():
+            warn(
+                f"{headers.name} has {gaps.sum()} gaps of up to {steps.max():.0f} m; its traces count as evenly spaced"
+            )
+    size = size or _USUAL_BIN
+    along = size * np.arange(count)
+    place = {axis: headers[axis] for axis in "xy"} if stack.placed else {"x": along, "y": np.zeros(count)}
+    columns = {"cdp": headers["cdp"], **place, "along": along, "elevation": headers["receiver_elevation"]}
+    if stack.numbered and any(np.array_equal(headers["cdp"], headers[name]) for name in ("inline", "crossline")):
+        columns |= {name: headers[name] for name in ("inline", "crossline")}
+    datum = float(np.median(headers["receiver_datum"]) or np.median(headers["source_datum"]))
+    attrs = {"placed": stack.placed, "bin_m": size, "datum": datum if 0 < abs(datum) < 9000 else None}
+    return Table(columns, stack.frame.attrs | attrs)
