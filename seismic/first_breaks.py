@@ -115,7 +115,7 @@ def guide(spread: Spread, picks: Onsets) -> Guide:
     shot, receiver, offset, distance = spread
     weight = _weight(picks.clarity)
     sign = np.full(shot.size, 1.0 if picks.sign @ weight >= 0 else -1.0)
-    for station in (receiver, shot):
+    for station in ((offset >= 0).astype(int), receiver, shot):  # a raw radial turns over at the shot
         reversed_ = np.bincount(station, picks.sign * sign * weight) < -0.6 * np.bincount(station, weight) - 1
         sign[reversed_[station]] *= -1
     weight = weight * np.where(picks.sign == sign, 1, 0.1)

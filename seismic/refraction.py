@@ -99,3 +99,15 @@ def statics(
         for delay, stations in ((solution.delays.source, sources), (solution.delays.receiver, receivers))
     )
     return source - source.mean(), receiver - receiver.mean()
+
+
+def layer(solution: Solution, velocity: float, depth: float, height_time: np.ndarray | float = 0.0) -> np.ndarray:
+    """Return the layer's thickness under each receiver, for its `velocity` and charges `depth` below the ground.
+
+    `height_time` is topography that the delays hold. Whatever delays the direct wave at the shot is not the layer's.
+    """
+    delay = solution.delays.receiver - height_time
+    intercept = solution.refractor.intercept - (max(solution.direct.intercept, 0) if solution.direct else 0)
+    crossed = float(weathering.thickness(np.array(intercept), velocity, 1 / solution.refractor.slowness))
+    mean = (crossed + min(depth, crossed)) / 2
+    return np.maximum(mean + weathering.thickness(delay - delay.mean(), velocity, solution.velocity), 0)

@@ -1,0 +1,179 @@
+"""First arrivals: P on the vertical component, and shear refractions, if there are any, on the radial."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from pydantic import Field
+
+from .... import seismic
+from ....storage.figures import Curve, Panel
+from ....storage.model import Table
+from ...step import Step
+
+if TYPE_CHECKING:
+    from ....seismic.first_breaks import Picks
+    from ....seismic.traveltimes import Spread
+    from ...job import Job
+    from ...traceset import TraceSet
+
+SHEAR_PERIOD = 1.6  # times that of the P arrivals: only a scale for windows, which bear a wide error
+MOST_POINTS = 5000  # in a figure
+
+
+class FirstBreaks(Step):
+    """Pick first breaks, each with a confidence. On the radial, look for shear refractions behind them."""
+
+    name = "first_breaks"
+    domain = "shot"
+    gives = ("first_breaks",)
+
+    period_ms: float | None = Field(None, gt=0)
+    """The dominant period of the arrivals, which sets every window."""
+    shear: bool = True
+    """Whether to look for shear refractions on the radial."""
+
+    def run(self, job: Job, traces: TraceSet, vertical_first_breaks: Table | None = None) -> Table:
+        if job.component == "vertical" or vertical_first_breaks is None:
+            return self._compressional(job, traces)
+        if job.component == "radial" and self.shear and "slowness" in vertical_first_breaks.attrs:
+            return self._shear(job, traces, vertical_first_breaks)
+        return vertical_first_breaks
+
+    def _period(self, job: Job, measure: Callable[[], float]) -> float:
+        period_ms = self.period_ms or float(f"{1000 * measure():.3g}")
+        job.chose(period_ms=period_ms)
+        return period_ms / 1000
+
+    def _compressional(self, job: Job, traces: TraceSet) -> Table:
+        headers, spread = traces.headers, spread_of(traces.headers)
+        period = self._period(job, partial(_dominant_period, traces))
+        picks = seismic.first_breaks.pick(partial(_each, job, traces), spread, traces.dt, period)
+        share = float(np.mean(picks.confidence[headers["live"]] > 0.5)) if picks else 0.0
+        job.report(confident_percent=round(100 * share, 1))
+        if picks is None or share < 0.15:
+            job.warn("there are no first breaks to pick: gates and mutes will count from time zero")
+            return Table({name: np.zeros(len(traces)) for name in ("time", "confidence", "model")}, {"period": period})
+        job.report(scatter_ms=round(1000 * picks.fit.scatter, 2))
+        _warn(job, headers, picks, share)
+        model = np.maximum(picks.fit.predict(spread.shot, spread.receiver, spread.distance), 0)
+        _publish(job, "First breaks", traces, picks, period)
+        job.product("first_breaks", _product(headers, picks))
+        refractor = seismic.weathering.branches(picks.fit, spread.distance[picks.confidence > 0.5])[1]
+        facts = {"period": period} | (refractor._asdict() if refractor else {})
+        return Table({"time": picks.time, "confidence": picks.confidence, "model": model}, facts)
+
+    def _shear(self, job: Job, traces: TraceSet, vertical: Table) -> Table:
+        period = self._period(job, lambda: SHEAR_PERIOD * vertical.attrs["period"])
+        p_wave = seismic.weathering.Branch(*(vertical.attrs[key] for key in ("near", "far", "slowness", "intercept")))
+        each, spread = partial(_each, job, traces), spread_of(traces.headers)
+        found = seismic.shear_breaks.search(each, spread, traces.dt, period, p_wave, vertical["model"])
+        job.report(shear_refraction=found.verdict)
+        x, end = found.distance, (found.panel.shape[1] - 1) * found.step
+        lines = [Curve("P refraction", x, p_wave.time(x))]
+        lines += [Curve("Best shear candidate", x, found.front.time(x))] if found.front else []
+        picture = {"image": found.panel, "extent": (x[0], x[-1], 0.0, end), "colours": "diverging"}
+        job.show(
+            "Search for shear refractions",
+            Panel("Rise in energy, mean of all shots", "Offset (m)", "Time (s)", lines, **picture),  # pyright: ignore
+            caption=f"A shear refraction is a straight front that starts later than the P one. Result: {found.verdict}.",
+        )
+        facts = {**vertical.attrs, "shear_verdict": found.verdict}
+        if found.picks is None:
+            return Table(vertical.columns, facts)
+        job.report(confident_percent=round(100 * float(np.mean(found.picks.confidence > 0.5)), 1))
+        _publish(job, "Shear refractions", traces, found.picks, period)
+        job.product("shear_breaks", _product(traces.headers, found.picks))
+        columns = {"shear_time": found.picks.time, "shear_confidence": found.picks.confidence}
+        return Table(
+            {**vertical.columns, **columns}, facts | {"shear_period": period, "shear_slowness": found.front.slowness}
+        )
+
+
+def spread_of(headers: Table) -> Spread:
+    offset = headers["offset"].astype(float)
+    shot, receiver = (headers[key].astype(np.int64) for key in ("shot", "receiver"))
+    return seismic.traveltimes.Spread(shot, receiver, offset, np.hypot(offset, headers["source_depth"]))
+
+
+def _dominant_period(traces: TraceSet) -> float:
+    shots = _some_shots(traces.headers, 5)
+    rows = np.flatnonzero(np.isin(traces.headers["shot"], shots) & traces.headers["live"])
+    return seismic.first_breaks.dominant_period(traces.take(rows[:: 1 + rows.size // 600]).read().data, traces.dt)
+
+
+def _some_shots(headers: Table, count: int) -> np.ndarray:
+    shots = np.unique(headers["shot"][headers["live"]])
+    return np.unique(shots[((np.arange(count) + 0.5) * shots.size / count).astype(int)]) if shots.size else shots
+
+
+def _each(job: Job, traces: TraceSet, function: Callable[..., Any], **columns: np.ndarray) -> list[Any]:
+    carried = traces.assign(**{f"pick_{name}": column for name, column in columns.items()})
+    return job.map(partial(_call, function, tuple(columns)), job.split(carried, chunks=0.5))
+
+
+def _call(function: Callable[..., Any], names: tuple[str, ...], part: TraceSet) -> Any:
+    block = part.read()
+    block.data[~block.headers["live"]] = 0
+    result = function(block.data, **{name: block.headers[f"pick_{name}"] for name in names})
+    return tuple(result) if isinstance(result, tuple) else result
+
+
+def _warn(job: Job, headers: Table, picks: Picks, share: float) -> None:
+    if share < 0.5:
+        job.warn(f"only {share:.0%} of the first breaks are clear", "period_ms")
+    elif picks.agreement < 0.58:
+        job.warn("the first motions have no common sign: if the records are muted, the picks are the mute's edge")
+    shots, receivers = picks.misplaced
+    if shots.size:
+        records = np.unique(headers["record"][np.isin(headers["shot"], shots)])
+        job.warn(f"first breaks disagree with the geometry at record {_few(records)}: check the source position")
+    if receivers.size:
+        along = np.unique(np.rint(headers["receiver_along"][np.isin(headers["receiver"], receivers)]))
+        job.warn(f"first breaks disagree with the geometry at the receiver {_few(along)} m along the line")
+
+
+def _few(values: np.ndarray) -> str:
+    return ", ".join(f"{value:.0f}" for value in values[:8]) + (
+        f" and {values.size - 8} more" if values.size > 8 else ""
+    )
+
+
+def _product(headers: Table, picks: Picks) -> Table:
+    columns = {
+        name: headers[name] for name in ("record", "channel", "source_x", "source_y", "receiver_x", "receiver_y")
+    }
+    values = {
+        "offset_m": (headers["offset"], 2),
+        "time_ms": (1000 * picks.time, 3),
+        "confidence": (picks.confidence, 3),
+    }
+    table = Table(columns | {name: np.round(*value) for name, value in values.items()})
+    return table.take(picks.confidence > 0)
+
+
+def _publish(job: Job, title: str, traces: TraceSet, picks: Picks, period: float) -> None:
+    """Show three shots with their picks, and all the picks against offset."""
+    panels, headers = [], traces.headers
+    for shot in _some_shots(headers, 3):
+        rows = headers["shot"] == shot
+        record, picked = traces.take(rows).read(), picks.confidence[rows] > 0
+        data = record.data[:, : int((picks.time[rows].max() + 4 * period) / traces.dt) + 2]
+        early = record.times[: data.shape[1]] < picks.time[rows, None] + 1.5 * period
+        data = np.clip(data / (np.abs(data * early).max(1, keepdims=True) + np.finfo(np.float32).tiny), -1, 1)
+        points = Curve("Picks", np.flatnonzero(picked) + 1.0, picks.time[rows][picked], "points")
+        panels.append(Panel.of(f"Record {record.headers['record'][0]}", record.with_data(data), curves=[points]))
+    job.show(title, *panels, caption="Picks should lie on the onset. Each trace is scaled to its own arrival.")
+    rows = np.flatnonzero(picks.confidence > 0)
+    rows = rows[:: 1 + rows.size // MOST_POINTS]
+    knots = picks.fit.knots
+    curves = [
+        Curve(
+            "Picks, by confidence", np.abs(headers["offset"][rows]), picks.time[rows], "points", picks.confidence[rows]
+        ),
+        Curve("Mean curve", knots, picks.fit.times),
+    ]
+    job.show(f"{title} against offset", Panel("All shots", "Offset (m)", "Time (s)", curves, y_down=True))
