@@ -70,7 +70,9 @@ def read_yaml(location: Location) -> Document:
         raise InputError(
             f"{location}, line {roots[1].start_mark.line + 1}: a second document. Give it a file of its own."
         )
-    document.data = _build(document, roots[0], (), [0]) if roots else None
+    if roots and _expanded(document, roots[0], 0, {}) > limits.YAML_VALUES:
+        raise InputError(f"{location} expands past the limit of {limits.YAML_VALUES:,} values. Use fewer aliases.")
+    document.data = _build(document, roots[0], ()) if roots else None
     if not encoding_known and not "".join(document.texts.values()).isascii():
         document.warnings.append(f"{location}: {GUESSED_ENCODING}")
     return document
@@ -91,20 +93,25 @@ def _too_deep(document: Document, line: int) -> InputError:
     )
 
 
-def _build(document: Document, node: yaml.Node, place: Place, count: list[int]) -> Any:
-    count[0] += 1
-    if count[0] > limits.YAML_VALUES:
-        raise InputError(
-            f"{document.location} expands past the limit of {limits.YAML_VALUES:,} values. Use fewer aliases."
-        )
-    if len(place) > limits.YAML_DEPTH:
+def _expanded(document: Document, node: yaml.Node, depth: int, known: dict[tuple[int, int], int]) -> int:
+    """Count the values that `node` stands for, without expanding its aliases."""
+    if depth > limits.YAML_DEPTH:
         raise _too_deep(document, node.start_mark.line)
+    if isinstance(node, yaml.ScalarNode):
+        return 1
+    if (id(node), depth) not in known:
+        parts = node.value if isinstance(node, yaml.SequenceNode) else [value for _, value in node.value]
+        known[id(node), depth] = 1 + sum(_expanded(document, part, depth + 1, known) for part in parts)
+    return known[id(node), depth]
+
+
+def _build(document: Document, node: yaml.Node, place: Place) -> Any:
     document.lines.setdefault(place, node.start_mark.line + 1)
     if isinstance(node, yaml.ScalarNode):
         document.texts[place] = node.value
         return node.value if node.style else _plain(node.value)
     if isinstance(node, yaml.SequenceNode):
-        return [_build(document, item, (*place, i), count) for i, item in enumerate(node.value)]
+        return [_build(document, item, (*place, i)) for i, item in enumerate(node.value)]
     own, merged = {}, {}
     for key, value in node.value:
         where = f"{document.location}, line {key.start_mark.line + 1}"
@@ -118,7 +125,7 @@ def _build(document: Document, node: yaml.Node, place: Place, count: list[int]) 
         if value.value == "" and re.fullmatch(r"\d+", name):
             raise InputError(f"{where}: between braces, a comma cuts a number in two. Write it with a decimal point.")
         document.lines[(*place, name)] = key.start_mark.line + 1
-        built = _build(document, value, (*place, name), count)
+        built = _build(document, value, (*place, name))
         if name != "<<":
             own[name] = built
             continue

@@ -219,9 +219,9 @@ def _first(error: ValidationError) -> Any:
 def explain(error: ValidationError, model: type[Options], place: str) -> InputError:
     """One message for the first thing wrong with `model`'s keys at `place`."""
     first = _first(error)
-    path = [printable(part) for part in first["loc"] if isinstance(part, str) and re.fullmatch(r"[^\[\]]*", part)]
-    while len(path) > 1 and first["type"] != "extra_forbidden" and path[-1] in ("int", "float", "str", "bool"):
-        path.pop()  # a member of a union
+    path = [printable(part) for part in first["loc"] if isinstance(part, str)]
+    if first["type"] != "extra_forbidden":  # pydantic adds the members of a union to the path
+        path = [part for part in path if not re.fullmatch(r"(constrained-)?(int|float|str|bool)|.*\]", part)]
     key, value = ".".join(path), first["input"]
     if first["type"] == "extra_forbidden":
         return InputError(f"{place}: unknown key `{key}`. {_near_miss(model, path)}")

@@ -100,7 +100,7 @@ def _line(stack: Stack, size: float | None, warn: Callable[[str], None]) -> Tabl
             )
     size = size or _USUAL_BIN
     along = size * np.arange(count)
-    place = {axis: headers[axis] for axis in "xy"} if stack.placed else {"x": along, "y": np.zeros(count)}
+    place = {axis: headers[axis] if stack.placed else np.zeros(count) for axis in "xy"}
     columns = {"cdp": headers["cdp"], **place, "along": along, "elevation": headers["receiver_elevation"]}
     if stack.numbered and any(np.array_equal(headers["cdp"], headers[name]) for name in ("inline", "crossline")):
         columns |= {name: headers[name] for name in ("inline", "crossline")}
