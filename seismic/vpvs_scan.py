@@ -13,6 +13,7 @@ from scipy.optimize import least_squares
 
 from . import dix, rays, structure
 from .jit import kernel
+from .traveltimes import spread, trust
 
 GAMMAS = np.geomspace(1.3, 5.0, 13)
 _LOWEST, _HIGHEST = 1.2, 8.0  # the Vp/Vs that any rock or soil may have
@@ -175,3 +176,54 @@ def refine(events: Events, smoothness: float = 0.15) -> Events:
         start = least_squares(misfit, start, bounds=(low, high), loss=loss, f_scale=2.0, max_nfev=30, ftol=1e-4).x
     product, gamma = np.exp(start.reshape(2, -1))
     return events._replace(velocity=dix.rms_velocity(time, product), gamma=dix.average_gamma(time, gamma))
+
+
+def mean_period(gather: np.ndarray, dt: float) -> float:
+    """Return the period at the gather's RMS frequency, in s."""
+    sine = np.sqrt(np.mean(np.diff(gather) ** 2) / (np.mean(gather**2) + 1e-30)) / 2
+    return float(np.pi * dt / np.arcsin(np.clip(sine, 0.02, 0.9)))
+
+
+def surest(events: Events, count: int) -> Events:
+    """Keep up to `count` events that tell γ best, at least a tenth of their time apart so that layers are thick."""
+    kept: list[int] = []
+    for k in np.argsort(events.error / events.gamma):
+        if events.error[k] < 0.3 * events.gamma[k] and np.all(np.abs(events.time[kept] / events.time[k] - 1) > 0.1):
+            kept.append(int(k))
+    return Events(*(column[sorted(kept[:count])] for column in events))
+
+
+def field(
+    along: np.ndarray,
+    time: np.ndarray,
+    gamma: np.ndarray,
+    error: np.ndarray,
+    bins: np.ndarray,
+    times: np.ndarray,
+    before: np.ndarray,
+    width: float,
+) -> tuple[np.ndarray, float]:
+    """Return a smooth γ0 (bins, times) from scattered events, and their relative scatter about it.
+
+    The events correct the field `before`, smoothly over `width` m and a sixth of the record. Where there are none,
+    their mean correction holds.
+    """
+    row, column = (
+        np.searchsorted(bins, along).clip(0, bins.size - 1),
+        np.searchsorted(times, time).clip(0, times.size - 1),
+    )
+    misfit, weight = np.log(gamma / before[row, column]), 1 / ((error / gamma) ** 2 + 0.01**2)
+    places, place = np.unique(along, return_inverse=True)
+    across = np.exp(-0.5 * ((bins[:, None] - places) / width) ** 2)
+    down = np.exp(-0.5 * ((time[:, None] - times) / (times[-1] / 6)) ** 2)
+    left, change = misfit - np.median(misfit), np.zeros(before.shape)
+    for _ in range(3):
+        kept = weight * trust(left, weight)
+        mean, doubt = np.average(misfit, weights=kept), 0.3 * kept.mean()
+        sums = np.zeros((2, places.size, times.size))
+        np.add.at(sums, (slice(None), place), np.stack([kept * (misfit - mean), kept])[..., None] * down)
+        total, mass = (across @ values for values in sums)
+        change = mean + total / (mass + doubt)
+        left = misfit - change[row, column]
+    interval = np.clip(dix.interval_gamma(times, before * np.exp(change)), _LOWEST, _HIGHEST)
+    return dix.average_gamma(times, interval), spread(left, weight)

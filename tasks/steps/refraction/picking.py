@@ -79,7 +79,7 @@ class FirstBreaks(Step):
         job.show(
             "Search for shear refractions",
             Panel("Rise in energy, mean of all shots", "Offset (m)", "Time (s)", lines, **picture),  # pyright: ignore
-            caption=f"A shear refraction is a straight front that starts later than the P one. Result: {found.verdict}.",
+            caption=f"A shear refraction is a straight front that starts after the P one. Result: {found.verdict}.",
         )
         facts = {**vertical.attrs, "shear_verdict": found.verdict}
         if found.picks is None:

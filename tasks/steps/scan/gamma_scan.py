@@ -1,0 +1,142 @@
+"""Vp/Vs from the departure of P-S moveout from a hyperbola."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from pydantic import Field
+
+from .... import seismic
+from ....storage.figures import Curve, Panel
+from ....storage.model import Section, Table
+from ...step import Step
+from .. import station_statics
+
+if TYPE_CHECKING:
+    from ...job import Job
+    from ...traceset import TraceSet
+
+TRIALS = np.geomspace(0.92, 1.04, 17)  # of the picked Vps, which long offsets have pulled up
+GATHER_TRACES = 600
+MOST_EVENTS = 8  # in a gather
+
+
+class GammaScan(Step):
+    """Scan supergathers over Vps and the average Vp/Vs (Ogiesoba and Stewart), and map P-S time to P-P time.
+
+    It needs no P-P data, but it needs clean events out to offsets beyond their depth.
+    """
+
+    name = "gamma_scan"
+    domain = "gather"
+    gives = ("gamma",)
+
+    offset_ratio: float = Field(1.5, ge=0.5, le=3)
+    """The longest offset used, over the reflector's depth."""
+    spacing_m: float | None = Field(None, gt=0)
+    """The distance between supergathers; by default a quarter of the longest offset."""
+    rays: bool = True
+    """Whether to take out the moveout formula's bias by tracing rays."""
+
+    def run(
+        self,
+        job: Job,
+        radial_traces: TraceSet,
+        radial_velocities: Section,
+        radial_statics: Table | None = None,
+        gamma: Section | None = None,
+    ) -> Section:
+        headers, field = radial_traces.headers, radial_velocities
+        traces = radial_traces.assign(lacking=station_statics.pending(radial_statics, headers))
+        longest = float(np.abs(headers["offset"]).max())
+        spacing = self.spacing_m or float(f"{max(longest / 4, field.spacing):.2g}")
+        job.chose(spacing_m=spacing)
+        bins, gathers = _supergathers(traces, field.line["along"], spacing)
+        parts = [
+            (part, np.interp(traces.times, field.times, field.data[k])) for k, part in zip(bins, gathers, strict=True)
+        ]
+        scans = job.map(partial(_scan, self.offset_ratio, self.rays), parts)
+        picks = _picks(scans, field.line.take(bins))
+        before = gamma.resampled(field.dt, field.data.shape[1]).data if gamma else np.full(field.data.shape, 2.0)
+        job.report(events=len(picks))
+        if not len(picks):
+            kept = "is left as it was" if gamma else "is taken to be 2"
+            job.warn(f"the scan found no event with enough moveout to tell Vp/Vs, which {kept}", "offset_ratio")
+            return Section(before.astype(np.float32), field.dt, field.line, "ps", "Vp/Vs")
+        points = (picks[name] for name in ("along_m", "ps_time_s", "gamma", "gamma_error"))
+        smooth, scatter = seismic.vpvs_scan.field(*points, field.line["along"], field.times, before, longest)
+        job.report(gamma_median=round(float(np.median(picks["gamma"])), 2), scatter_percent=round(100 * scatter, 1))
+        if scatter > 0.1 or len(picks) < 3:
+            job.warn(
+                f"the scan's Vp/Vs is weak, from {len(picks)} events that scatter by {scatter:.0%}", "offset_ratio"
+            )
+        job.product("gamma_scan", picks)
+        result = Section(smooth.astype(np.float32), field.dt, field.line, "ps", "Vp/Vs")
+        _show(job, max(scans, key=lambda scan: len(scan["events"])), traces.times[-1], picks, result)
+        return result
+
+
+def _supergathers(traces: TraceSet, along: np.ndarray, spacing: float) -> tuple[np.ndarray, list[TraceSet]]:
+    """The bins to scan, and for each the live traces that convert nearest to it."""
+    headers = traces.headers
+    point = (headers["source_along"] + 2 * headers["receiver_along"]) / 3  # the asymptote for a Vp/Vs of 2
+    order = np.flatnonzero(headers["live"])
+    order = order[np.argsort(point[order], kind="stable")]
+    count = max(1, round(np.ptp(along) / spacing))
+    bins = np.unique(((np.arange(count) + 0.5) * along.size / count).astype(int))
+    middle = np.searchsorted(point[order], along[bins])
+    starts = np.clip(middle - GATHER_TRACES // 2, 0, max(order.size - GATHER_TRACES, 0))
+    return bins, [traces.take(order[start : start + GATHER_TRACES]) for start in starts]
+
+
+def _scan(ratio: float, rays: bool, part: tuple[TraceSet, np.ndarray]) -> dict[str, Any]:
+    gather, velocity = part[0].read(), part[1]
+    scanning, dt = seismic.vpvs_scan, gather.dt
+    data = seismic.structure.sample(gather.data, (gather.times - gather.headers["lacking"][:, None]) / dt)
+    period = scanning.mean_period(seismic.gain.agc(data, dt, 0.5), dt)
+    found = scanning.scan(
+        seismic.gain.agc(data, dt, 12 * period), gather.headers["offset"], dt, TRIALS[:, None] * velocity, period, ratio
+    )
+    plain = scanning.surest(found.events, MOST_EVENTS)
+    events = np.column_stack([*(scanning.refine(plain) if rays else plain), plain.gamma])
+    return {"events": events, "panels": np.concatenate([found.by_velocity, found.by_gamma]).astype(np.float16)}
+
+
+def _picks(scans: list[dict[str, Any]], places: Table) -> Table:
+    where = places.take(np.repeat(np.arange(len(scans)), [len(scan["events"]) for scan in scans]))
+    time, velocity, gamma, error, semblance, _, formula = np.concatenate([scan["events"] for scan in scans]).T
+    columns = {
+        "along_m": where["along"],
+        "ps_time_s": time,
+        "pp_time_s": seismic.vpvs_scan.pp_time(time, gamma),
+        "vps_m_s": velocity,
+        "gamma": gamma,
+        "gamma_error": error,
+        "gamma_by_formula": formula,
+        "semblance": semblance,
+    }
+    return Table({name: where[name] for name in ("cdp", "x", "y")} | {k: np.round(v, 4) for k, v in columns.items()})
+
+
+def _show(job: Job, scan: dict[str, Any], end: float, picks: Table, gamma: Section) -> None:
+    gammas, time = np.log2(seismic.vpvs_scan.GAMMAS), "P-S time (s)"
+    by_velocity, by_gamma = np.split(scan["panels"].astype(np.float32), [TRIALS.size])
+    events = Curve("Events", np.log2(scan["events"][:, -1]), scan["events"][:, 0], "points")
+    picture = partial(Panel, ylabel=time, colours="sequential", unit="Semblance")
+    job.show(
+        "Scan over Vps and Vp/Vs",
+        picture("At the best Vp/Vs", "Vps / picked Vps", image=by_velocity, extent=(TRIALS[0], TRIALS[-1], 0, end)),
+        picture(
+            "At the best Vps", "log2 Vp/Vs", curves=[events], image=by_gamma, extent=(gammas[0], gammas[-1], 0, end)
+        ),
+        caption="The supergather with most events. An event that is as bright at every Vp/Vs says nothing about it.",
+    )
+    curves = [
+        Curve("Events, by their error", picks["gamma"], picks["ps_time_s"], "points", picks["gamma_error"]),
+        Curve("Mean of the line", gamma.data.mean(0), gamma.times),
+    ]
+    job.show(
+        "Vp/Vs from the scan", Panel("All events", "Average Vp/Vs", time, curves, y_down=True), Panel.of("Field", gamma)
+    )

@@ -1,0 +1,60 @@
+"""Interval shear velocity from P-S stacking velocities."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Literal
+
+import numpy as np
+from pydantic import Field
+
+from .... import seismic
+from ....storage.figures import Curve, Panel
+from ....storage.model import Section
+from ...step import Step
+
+if TYPE_CHECKING:
+    from ...job import Job
+
+
+class PsDix(Step):
+    """Invert Vps for interval Vs (Stewart and Ferguson): long wavelengths, with no well and no amplitudes."""
+
+    name = "ps_dix"
+    domain = "section"
+
+    method: Literal["stabilised", "plain"] = "stabilised"
+    """`plain` is Dix's formula on intervals; `stabilised` fits a smooth, positive velocity."""
+    interval_ms: float = Field(100, ge=10, le=2000)
+    """The length of the intervals, or of the finest detail kept."""
+    vpvs: float | None = Field(None, gt=1)
+    """One Vp/Vs for all depths, as in the paper; by default the line's own, varying."""
+
+    def run(self, job: Job, radial_velocities: Section, gamma: Section | None = None) -> None:
+        dix, vps, interval = seismic.dix, radial_velocities, self.interval_ms / 1000
+        times = vps.times
+        edges = np.unique(np.r_[np.arange(0, times.size - 1, max(1, round(interval / vps.dt))), times.size - 1])[1:]
+        member = np.searchsorted(edges, np.arange(times.size))
+        ratio = np.full((1, edges.size), self.vpvs or 2.0)
+        if gamma is not None and self.vpvs is None:
+            average = gamma.resampled(vps.dt, times.size).data[:, edges]
+            ratio = np.clip(dix.interval_gamma(times[edges], average), np.sqrt(2), 10)
+        elif self.vpvs is None:
+            job.warn("no step has given Vp/Vs: interval Vs assumes 2", "vpvs")
+        plain = dix.ps_interval_vs(times[edges], vps.data[:, edges], ratio)[:, member]
+        middles = times[edges] - np.diff(times[edges], prepend=0.0) / 2
+        smooth = np.array([np.interp(times, middles, row) for row in ratio])
+        stable = dix.ps_interval_vs(times, vps.data, smooth, interval)
+        impossible = float(np.isnan(plain).mean())
+        job.report(impossible_percent=round(100 * impossible, 1), vs_median_m_s=round(float(np.median(stable))))
+        if impossible > 0:
+            job.warn(f"Vps falls faster than any earth allows in {impossible:.1%} of the section: Vs is smoothed there")
+        chosen = np.where(np.isnan(plain), stable, plain) if self.method == "plain" else stable
+        section = vps.with_data(chosen.astype(np.float32), unit="m/s")
+        job.product("vs_dix", section)
+        shown = (("Vps", vps.data), ("Vs, plain", plain), ("Vs, stabilised", stable))
+        curves = [Curve(label, data[len(data) // 2], times) for label, data in shown]
+        job.show(
+            "Interval Vs by Dix's formula",
+            Panel.of("Interval Vs", section),
+            Panel("At the middle of the line", "Velocity (m/s)", "P-S time (s)", curves, y_down=True),
+        )
