@@ -14,6 +14,7 @@ from ..storage.model import Traces
 if TYPE_CHECKING:
     from .job import Job
     from .survey import Survey
+    from .traceset import Source
 
 Domain = Literal["trace", "shot", "receiver", "gather", "plane", "section"]
 STREAMS = ("traces", "gathers", "cube", "image")  # the roles that a filter can work on
@@ -80,6 +81,10 @@ class Step(Options):
     def check(self, survey: Survey, component: str | None) -> None:
         """Raise InputError for input that would fail later. Called before any long work, if the stage has to run."""
 
+    def restore_source(self, state: Any) -> Source:
+        """For a step that gives traces which stay in the input files: their source again, from its `state()`."""
+        raise NotImplementedError
+
 
 class Filter(Step):
     """A step that turns traces into the same traces, changed: on prestack data, a cube's planes or a section.
@@ -90,6 +95,7 @@ class Filter(Step):
 
     A design that is a dict may hold `dt` and `samples` (the new sampling) and `headers` (a Table of columns to
     set, one row for each trace). `apply` sees those headers as the last pending filter left them.
+    `skip` in a design says that there is nothing to do.
     """
 
     domain: ClassVar[Domain] = "trace"  # anything else is given whole shots, or whole planes
