@@ -101,7 +101,7 @@ def add_event(
     *,
     band: tuple[float, float],
     angle: float = 45.0,
-    mix: float = 0.0,
+    mix: float,
 ) -> np.ndarray:
     """Add one gate's S-S event to `gathers` (offset, bin, time), and return the (offset, bin) cells that got it.
 
@@ -227,7 +227,7 @@ def _bin(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Mean spectra (frequency, offset, bin) of the pairs about each cell, and the cells that have any."""
     row = np.abs(offset[:, None] - offsets).argmin(axis=1)
-    weights = np.maximum(1 - np.abs(middle[:, None] - bins) / max(mix, bins[1] - bins[0]), 0).astype(np.float32)
+    weights = np.maximum(1 - np.abs(middle[:, None] - bins) / mix, 0).astype(np.float32)
     fold = np.array([weights[row == k].sum(axis=0) for k in range(offsets.size)])
     total = np.stack([spectra[:, row == k] @ weights[row == k] for k in range(offsets.size)], axis=1)
     return total / np.maximum(fold, 0.25), fold >= 0.25

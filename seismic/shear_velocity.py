@@ -9,10 +9,11 @@ from .gates import cut, delay, power
 
 
 class Pick(NamedTuple):
-    """An event's zero-offset time and NMO velocity, and the semblance at each velocity tried."""
+    """An event's zero-offset time and NMO velocity, its longest offset, and the semblance at each velocity tried."""
 
     time: float
     velocity: float
+    reach: float
     semblance: np.ndarray
 
 
@@ -55,7 +56,8 @@ def pick(
     frequencies = np.arange(band[0], band[1], 1 / (2 * length))
     start = float(time.mean())
     moveout = np.hypot(start, offsets[:, None] / velocities) - start
-    best, semblance, stacks = velocities.size // 2, np.zeros(velocities.size), np.zeros(0)
+    best = velocities.size // 2
+    semblance = stacks = energy = np.zeros(0)
     for _ in range(2):  # the second pass centres the windows on the first one's hyperbola
         spectra = cut(gathers, dt, time + moveout[:, best, None], length, frequencies).transpose(0, 2, 1)
         stacks = spectra @ delay(frequencies, moveout[:, best, None] - moveout)
@@ -63,16 +65,28 @@ def pick(
         semblance = power(stacks).sum(axis=0) / max(energy.sum(axis=1) @ np.count_nonzero(energy, axis=1), 1e-30)
         best = int(semblance.argmax())
     if best in (0, velocities.size - 1):
-        return Pick(start, np.nan, semblance)
+        return Pick(start, np.nan, 0.0, semblance)
 
     before, peak, after = semblance[best - 1 : best + 2]
     velocity = velocities[best] * (velocities[1] / velocities[0]) ** (
         (before - after) / (before - 2 * peak + after) / 2
     )
+    reach = float(offsets[energy.sum(axis=0) > 0.05 * energy.sum(axis=0).max()].max())
     lags = np.linspace(-length / 2, length / 2, 101)
     envelope = power(stacks[:, :, best].T @ delay(frequencies, -lags))
     found = start + float(np.average(lags, weights=(envelope / envelope.max()) ** 2))
-    return Pick(found, float(velocity * np.sqrt(start / found)), semblance)  # moveout fixes V² t0
+    return Pick(found, float(velocity * np.sqrt(start / found)), reach, semblance)  # moveout fixes V² t0
+
+
+def along_the_line(picks: np.ndarray, weights: np.ndarray, places: np.ndarray, reach: float) -> np.ndarray:
+    """Weighted running medians of picks (place, event), over `reach` m each way; NaN where no pick has weight."""
+    smoothed = np.full(picks.shape, np.nan)
+    for place, event in zip(*np.nonzero(weights), strict=True):
+        near = (np.abs(places - places[place]) <= reach) & (weights[:, event] > 0)
+        order = np.argsort(picks[near, event])
+        values, weight = picks[near, event][order], weights[near, event][order]
+        smoothed[place, event] = np.interp(weight.sum() / 2, np.cumsum(weight) - weight / 2, values)
+    return smoothed
 
 
 def stack(gathers: np.ndarray, dt: float, offsets: np.ndarray, velocity: np.ndarray) -> np.ndarray:

@@ -47,13 +47,13 @@ def unsplit(
     """Advance the slow wave by `delay` from the time `top` on. Each of the three may vary by trace."""
     fast, slow = rotate(radial, transverse, angle)
     time = np.arange(slow.shape[1], dtype=np.float32) * np.float32(dt) - np.reshape(top, (-1, 1)).astype(np.float32)
-    slow += (_advanced(slow, dt, delay) - slow) * ramp(time, -_BLEND, _BLEND)
+    slow += (advanced(slow, dt, delay) - slow) * ramp(time, -_BLEND, _BLEND)
     return rotate(fast, slow, -angle)
 
 
-def between(layer: Layer, places: np.ndarray, at: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """A layer's angle and delay, interpolated from its `places` as a vector, so that -89° and 89° are neighbours."""
-    vector = np.interp(at, places, layer.delay * np.exp(2j * np.radians(layer.angle)))
+def between(angle: np.ndarray, delay: np.ndarray, places: np.ndarray, at: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Angle and delay, interpolated from their `places` as a vector, so that -89° and 89° are neighbours."""
+    vector = np.interp(at, places, delay * np.exp(2j * np.radians(angle)))
     return np.degrees(np.angle(vector)) / 2, np.abs(vector)
 
 
@@ -73,9 +73,30 @@ def strip(
     layers, centres = [], places(len(radial), width)
     for top, base in pairwise(times):
         layers.append(_measure(radial, transverse, dt, (float(top), float(base)), centres, longest))
-        angle, delay = between(layers[-1], centres, np.arange(len(radial)))
+        angle, delay = between(layers[-1].angle, layers[-1].delay, centres, np.arange(len(radial)))
         radial, transverse = unsplit(radial, transverse, dt, angle, delay, top)
     return layers, radial, transverse
+
+
+def fast_and_slow(
+    radial: np.ndarray, transverse: np.ndarray, dt: float, layers: list[Layer], centres: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The stacks on each layer's own axes, with the layers above it stripped. Both have the radial's polarity."""
+    fast, slow = np.empty_like(radial), np.empty_like(radial)
+    for index, layer in enumerate(layers):
+        angle, delay = between(layer.angle, layer.delay, centres, np.arange(len(radial)))
+        below = slice(round(layer.top / dt) if index else 0, None)
+        fast[:, below], slow[:, below] = rotate(radial[:, below], transverse[:, below], angle)
+        slow[angle > 0, below] *= -1
+        radial, transverse = unsplit(radial, transverse, dt, angle, delay, layer.top)
+    return fast, slow
+
+
+def signal_ratio(radial: np.ndarray, transverse: np.ndarray, dt: float) -> float:
+    """The transverse stack's signal energy over the radial's, with all times counting about alike."""
+    weights = _weights(radial, transverse, dt)
+    rr, tt = (float(np.sum(_shared(stack, stack) * weights, dtype=float)) for stack in (radial, transverse))
+    return max(tt, 0.0) / rr if rr > 0 else 0.0
 
 
 def find_layers(radial: np.ndarray, transverse: np.ndarray, dt: float, width: float, longest: float) -> np.ndarray:
@@ -167,7 +188,7 @@ def _gram(
     """Products (place, time cell, delay, 3, 3) of the three traces that a corrected transverse is a sum of."""
     gram = np.empty((len(lateral), edges.size - 1, delays.size, 3, 3), np.float32)
     for k, delay in enumerate(delays):
-        parts = radial - _advanced(radial, dt, delay), transverse, _advanced(transverse, dt, delay)
+        parts = radial - advanced(radial, dt, delay), transverse, advanced(transverse, dt, delay)
         for i, j in zip(*np.triu_indices(3), strict=True):
             product = lateral @ (_shared(parts[i], parts[j]) * weights)
             gram[:, :, k, i, j] = gram[:, :, k, j, i] = np.add.reduceat(product, edges[:-1], axis=1)
@@ -198,7 +219,7 @@ def _lateral(traces: int, centres: np.ndarray) -> np.ndarray:
     return np.array([np.interp(np.arange(traces), centres, row) for row in np.eye(centres.size)], np.float32)
 
 
-def _advanced(traces: np.ndarray, dt: float, by: np.ndarray | float) -> np.ndarray:
+def advanced(traces: np.ndarray, dt: float, by: np.ndarray | float) -> np.ndarray:
     length = padded_length(traces.shape[1], dt, 0.1)
     phase = (2 * np.pi * fft.rfftfreq(length, dt) * np.reshape(by, (-1, 1))).astype(np.float32)
     return fft.irfft(fft.rfft(traces, length) * (np.cos(phase) + 1j * np.sin(phase)), length)[:, : traces.shape[1]]

@@ -43,7 +43,7 @@ def measured(layers):
 def share_removed(clean, layers):
     corrected = clean
     for layer in layers:
-        by_trace = splitting.between(layer, splitting.places(TRACES, 40), np.arange(TRACES))
+        by_trace = splitting.between(layer.angle, layer.delay, splitting.places(TRACES, 40), np.arange(TRACES))
         corrected = splitting.unsplit(*corrected, DT, *by_trace, layer.top)
     return 1 - np.sum(corrected[1] ** 2) / np.sum(clean[1] ** 2)
 

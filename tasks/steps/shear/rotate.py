@@ -1,0 +1,142 @@
+"""From the geophones' two horizontal elements to radial and transverse."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import partial
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+
+from .... import seismic
+from ....storage.figures import Curve, Panel
+from ....storage.model import Table, Traces
+from ...job import Job
+from ...step import Step
+from ...traceset import TraceSet
+from .horizontals import line_azimuth, mix, radial_azimuth
+
+if TYPE_CHECKING:
+    from ....seismic.rotation import Orientation
+    from ...survey import Survey
+
+
+class Rotate(Step):
+    """Turn the horizontals to radial (through shot and receiver) and transverse, trace by trace."""
+
+    name = "rotate"
+    domain = "trace"
+    gives = ("radial_traces", "transverse_traces")
+
+    azimuth_deg: float | Literal["line", "radial"] | None = None
+    """Of the first horizontal, clockwise from the y axis; `line` if it follows the line, `radial` if the files are
+    rotated already. By default each geophone's is measured on the first arrivals."""
+    second: Literal["clockwise", "anticlockwise"] = "clockwise"
+    """On which side of the first horizontal the second lies, seen from above."""
+
+    @classmethod
+    def settings(cls, survey: Survey, component: str | None) -> dict[str, Any] | None:
+        return {} if "transverse" in survey.components else None
+
+    def run(
+        self, job: Job, line: Table, vertical_traces: TraceSet, radial_traces: TraceSet, transverse_traces: TraceSet
+    ) -> tuple[TraceSet, TraceSet]:
+        headers, sign = radial_traces.headers, 1 if self.second == "clockwise" else -1
+        axis, kick = _first_motion(job, vertical_traces, radial_traces, transverse_traces)
+        axis, kick = (axis, kick) if sign > 0 else (axis.conj(), kick.conj())
+        _, first, station = np.unique(headers["receiver"], return_index=True, return_inverse=True)
+        stations, radial = headers.take(first), radial_azimuth(line, headers)
+        heading, direction = radial + 180 * (headers["offset"] < 0), line_azimuth(line, stations["receiver_along"])
+        found = seismic.rotation.orient(axis, kick, heading, station, direction)
+
+        if self.azimuth_deg == "radial" or (self.azimuth_deg is None and _is_rotated(axis, heading, found, station)):
+            job.chose(azimuth_deg="radial")
+            turn = np.zeros(len(headers))
+        else:
+            turn = radial - self._azimuths(job, stations, found, direction)[station]
+        job.report(radial_share_before=_radial_share(axis, 0.0), radial_share_after=_radial_share(axis, turn))
+
+        # An element that was not recorded spoils the radial only if it has a real share in it.
+        shares = np.abs([np.cos(np.radians(turn)), np.sin(np.radians(turn))]) > 0.2
+        live = np.all([headers["live"], transverse_traces.headers["live"]] | ~shares, axis=0)
+        mixed = mix(job, partial(_rotated, sign), radial_traces.assign(turn=turn), transverse_traces, _NAMES)
+        first_set, second_set = (replace(traces, known=headers.assign(live=live)) for traces in mixed)
+        _show_shot(job, (radial_traces, transverse_traces), (first_set, second_set))
+        return first_set, second_set
+
+    def _azimuths(self, job: Job, stations: Table, found: Orientation, direction: np.ndarray) -> np.ndarray:
+        known = np.isfinite(found.measured)
+        if self.azimuth_deg is None:
+            used = found.azimuth
+        else:
+            used = direction if self.azimuth_deg == "line" else np.full(len(stations), self.azimuth_deg)
+        misfit = seismic.rotation.wrapped(found.measured - used, 180)
+        typical = float(np.median(np.abs(misfit[known]))) if known.any() else None
+        job.report(stations_measured=int(known.sum()), stations=len(stations), misfit_deg=typical)
+        if self.azimuth_deg is None and known.mean() < 0.5:
+            job.warn(
+                f"The first arrivals orient only {known.sum()} of {known.size} geophones; the rest are taken to point "
+                f"like those, or along the line. Give the azimuth from the observer's log.",
+                "azimuth_deg",
+            )
+        if typical is not None and typical > 10:
+            job.warn(f"The first arrivals put the geophones {typical:.0f}° from the azimuth given.", "azimuth_deg")
+        _show_azimuths(job, stations, used, found)
+        return used
+
+
+_NAMES = ("radial", "transverse")
+
+
+def _first_motion(job: Job, *components: TraceSet) -> tuple[np.ndarray, np.ndarray]:
+    vertical = components[0]
+    sample = vertical.take(slice(len(vertical) // 2, len(vertical) // 2 + 200)).read()
+    period = seismic.first_breaks.dominant_period(sample.data, sample.dt)
+    parts = [[traces.take(part.rows) for traces in components] for part in job.split(vertical, chunks=1 / 3)]
+    axis, kick = np.hstack(job.map(partial(_polarisation, period), parts))
+    return axis, kick
+
+
+def _polarisation(period: float, parts: list[TraceSet]) -> np.ndarray:
+    vertical, first, second = (part.read() for part in parts)
+    headers = vertical.headers
+    onsets = seismic.first_breaks.scout(vertical.data, vertical.dt, period, headers["shot"], headers["offset"])
+    return np.array(seismic.rotation.first_motion(first.data, second.data, first.dt, onsets.time))
+
+
+def _is_rotated(axis: np.ndarray, heading: np.ndarray, found: Orientation, station: np.ndarray) -> bool:
+    """Whether the first arrivals lie on the first component more nearly than any fixed geophones would put them."""
+    fixed = np.where(np.isfinite(found.measured), found.measured, found.azimuth)
+    return 1 - _radial_share(axis, 0.0) < 0.8 * (1 - _radial_share(axis, heading - fixed[station]))
+
+
+def _radial_share(axis: np.ndarray, turn: np.ndarray | float) -> float:
+    """The mean share of the first arrivals' horizontal energy that lies on the first component after a turn."""
+    share = np.real(axis * np.exp(-2j * np.radians(turn)))[axis != 0] / 2 + 0.5
+    return float(share.mean()) if share.size else 0.0
+
+
+def _rotated(sign: int, first: Traces, second: Traces) -> tuple[np.ndarray, np.ndarray]:
+    return seismic.rotation.rotate(first.data, sign * second.data, first.headers["turn"])
+
+
+def _show_azimuths(job: Job, stations: Table, used: np.ndarray, found: Orientation) -> None:
+    along, measured = stations["receiver_along"], used + seismic.rotation.wrapped(found.measured - used)
+    columns = {"x": stations["receiver_x"], "y": stations["receiver_y"], "azimuth_deg": used % 360}
+    job.product("geophone_azimuths", Table(columns | {"measured_deg": measured % 360, "error_deg": found.error}))
+    curves = [Curve("first arrivals", along, measured, "points"), Curve("used", along, used)]
+    job.show(
+        "Geophone azimuths",
+        Panel("First horizontal", "Distance (m)", "Azimuth (°)", curves),
+        caption="A station measured half a turn from its neighbours is reversed; the trace edits put that right.",
+    )
+
+
+def _show_shot(job: Job, before: tuple[TraceSet, TraceSet], after: tuple[TraceSet, TraceSet]) -> None:
+    shot = before[0].headers["shot"]
+    panels = []
+    for title, pair in (("As recorded: first | second", before), ("Radial | transverse", after)):
+        first, second = (traces.take(shot == shot[len(shot) // 2]).read() for traces in pair)
+        level = seismic.gain.running_rms(np.hypot(first.data, second.data), first.dt, 0.5) + 1e-30
+        panels.append(Panel.of(title, first.with_data(np.vstack([first.data / level, second.data / level]))))
+    job.show("Rotation of one shot", *panels, caption="Both components have the same display gain.", flip=True)

@@ -1,0 +1,233 @@
+"""The transverse stack, the shear-wave splitting that it shows, and a radial without it."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from pydantic import Field, field_validator
+
+from .... import seismic
+from ....storage.errors import InputError
+from ....storage.figures import Curve, Panel
+from ....storage.model import Section, Table, Traces
+from ...job import Job
+from ...step import Step
+from ...traceset import TraceSet
+from ..imaging.stack import Stack
+from .horizontals import line_azimuth, mix, places, radial_azimuth
+
+if TYPE_CHECKING:
+    from ....seismic.splitting import Layer
+    from ...survey import Survey
+
+_TOO_STRONG = 0.1  # transverse over radial signal energy, above which the radial image suffers
+_WHY_NOT = {
+    "no transverse signal": "the transverse holds only noise, so the earth is isotropic or the line runs along a "
+    "symmetry direction",
+    "copy of radial": "the transverse is a copy of the radial, as from wrong geophone azimuths",
+    "not splitting": "no fast direction and delay explain the signal on the transverse",
+}
+
+
+class TransverseStack(Step):
+    """Stack both horizontals alike, with the radial's statics, velocities and operators (Schafer, 1993, §4.3)."""
+
+    name = "transverse_stack"
+    domain = "gather"
+    gives = ("horizontal_stacks",)
+
+    warn_if_strong: bool = True
+    """Warn of strong transverse signal. Off by default where splitting is analysed."""
+
+    @classmethod
+    def settings(cls, survey: Survey, component: str | None) -> dict[str, Any] | None:
+        return {"warn_if_strong": not survey.splitting}
+
+    def run(
+        self,
+        job: Job,
+        line: Table,
+        gamma: Section,
+        radial_velocities: Section,
+        radial_gathers: TraceSet,
+        transverse_gathers: TraceSet,
+    ) -> list[Section]:
+        unheard = Job(job.stage, job.component, job.folder, job.passes)  # the radial's own stack has said it all
+        radial, transverse = (
+            Stack().run(unheard, gathers, line, radial_velocities, gamma)[0]
+            for gathers in (radial_gathers, transverse_gathers)
+        )
+        job.product("transverse_stack", transverse)
+        ratio = seismic.splitting.signal_ratio(radial.data, transverse.data, radial.dt)
+        job.report(transverse_over_radial_energy=ratio)
+        if ratio > _TOO_STRONG and self.warn_if_strong:
+            job.warn(
+                f"The transverse stack has {ratio:.0%} of the radial's signal energy. Shear waves are split, or the "
+                "geophone azimuths are wrong; `splitting: true` measures and removes the first.",
+            )
+        job.show("Horizontal stacks", *_side_by_side({"Radial": radial, "Transverse": transverse}))
+        return [radial, transverse]
+
+
+class Splitting(Step):
+    """Measure the fast direction and the delay along the line, layer by layer from the top."""
+
+    name = "splitting"
+    domain = "section"
+    gives = ("splitting",)
+
+    windows_s: list[float] | None = Field(None, min_length=2)
+    """P-S times that bound the layers. By default, where the splitting changes."""
+    width_m: float | None = Field(None, gt=0)
+    """Of the stretch of line behind each measurement. By default 50 bins."""
+    max_delay_ms: float = Field(40.0, gt=0, le=100)
+    """The longest delay sought in one layer."""
+
+    @field_validator("windows_s")
+    @classmethod
+    def _rising(cls, times: list[float] | None) -> list[float] | None:
+        if times and (times[0] < 0 or np.any(np.diff(times) < 0.02)):
+            raise ValueError("the times must start at 0 or later, and rise by at least 0.02 s")
+        return times
+
+    @classmethod
+    def settings(cls, survey: Survey, component: str | None) -> dict[str, Any] | None:
+        return {} if survey.splitting else None
+
+    def run(self, job: Job, horizontal_stacks: list[Section]) -> Table:
+        radial, transverse = horizontal_stacks
+        stacks, longest = (radial.data, transverse.data, radial.dt), self.max_delay_ms / 1000
+        width_m = self.width_m or round(50 * radial.spacing)
+        width = max(width_m / radial.spacing, 4)
+        times = self.windows_s or seismic.splitting.find_layers(*stacks, width, longest).round(3).tolist()
+        if times[-2] >= radial.times[-1]:
+            raise InputError(
+                f"steps.splitting.windows_s: the stacks end at {radial.times[-1]:g} s. Give earlier times."
+            )
+        job.chose(windows_s=times, width_m=width_m)
+        layers, *corrected = seismic.splitting.strip(*stacks, np.array(times), width, longest)
+
+        centres = seismic.splitting.places(len(radial.line), width)
+        along = radial.line["along"][0] + centres * radial.spacing
+        job.product("splitting", _table(layers, radial.line, along))
+        active = [layer for layer in layers if layer.delay.any()]
+        job.report(layers=[_summary(layer, line_azimuth(radial.line, along)) for layer in active])
+        if active:
+            self._present(job, active, centres, horizontal_stacks, [radial.with_data(data) for data in corrected])
+        else:
+            verdicts = np.concatenate([layer.verdict for layer in layers])
+            why = max(_WHY_NOT, key=lambda v: np.sum(verdicts == v) * (0.25 if v == "no transverse signal" else 1))
+            job.warn(f"No splitting can be measured: {_WHY_NOT[why]}. The radial is left as it is.")
+        columns = {name: np.array([getattr(layer, name) for layer in active]) for name in ("top", "angle", "delay")}
+        return Table(columns, {"along": along.tolist()})
+
+    def _present(
+        self, job: Job, layers: list[Layer], centres: np.ndarray, before: list[Section], after: list[Section]
+    ) -> None:
+        radial, transverse = before
+        fast, slow = seismic.splitting.fast_and_slow(radial.data, transverse.data, radial.dt, layers, centres)
+        products = {"fast_stack": radial.with_data(fast), "slow_stack": radial.with_data(slow)}
+        for name, section in products.items():
+            job.product(name, section)
+        ratios = [seismic.splitting.signal_ratio(r.data, t.data, r.dt) for r, t in (before, after)]
+        removed = float(np.clip(1 - ratios[1] / max(ratios[0], 1e-9), 0, 1))
+        job.report(transverse_energy_removed=removed)
+        if removed < 0.7 and ratios[1] > 0.02:
+            job.warn(f"The splitting found explains only {removed:.0%} of the transverse signal.", "windows_s")
+
+        along = radial.line["along"][0] + centres * radial.spacing
+        azimuths, delays = [], []
+        for layer in layers:
+            good, label = layer.confidence > 0, f"{layer.top:.2f} to {layer.base:.2f} s"
+            azimuth = (layer.angle + line_azimuth(radial.line, along)) % 180
+            azimuths.append(Curve(label, along[good], azimuth[good], "points"))
+            delays.append(Curve(label, along[good], 1000 * layer.delay[good], "points"))
+        job.show(
+            "Shear-wave splitting",
+            Panel("Fast direction", "Distance (m)", "Azimuth (°)", azimuths),
+            Panel("Delay", "Distance (m)", "Delay (ms)", delays),
+        )
+        job.show(
+            "Fast and slow stacks",
+            *_side_by_side({"Fast": products["fast_stack"], "Slow": products["slow_stack"]}),
+            flip=True,
+        )
+        job.show("Stacks without the splitting", *_side_by_side({"Radial": after[0], "Transverse": after[1]}))
+
+
+class Unsplit(Step):
+    """Remove the measured splitting from every radial trace, which leaves events at the fast wave's times."""
+
+    name = "unsplit"
+    domain = "trace"
+    gives = ("radial_traces",)
+
+    @classmethod
+    def settings(cls, survey: Survey, component: str | None) -> dict[str, Any] | None:
+        return {} if survey.splitting else None
+
+    def run(
+        self,
+        job: Job,
+        splitting: Table,
+        line: Table,
+        gamma: Section,
+        radial_velocities: Section,
+        radial_traces: TraceSet,
+        transverse_traces: TraceSet,
+    ) -> TraceSet:
+        headers, along = radial_traces.headers, np.array(splitting.attrs["along"])
+        path, azimuth = headers["receiver_along"] - headers["source_along"], radial_azimuth(line, headers)
+        layers = np.zeros((len(headers), len(splitting), 3))
+        for k, top in enumerate(splitting["top"]):
+            ratio, vps = (float(np.interp(top, s.times, s.data.mean(axis=0))) for s in (gamma, radial_velocities))
+            point = headers["source_along"] + seismic.rays.asymptotic_point(path, ratio)
+            angle, delay = seismic.splitting.between(splitting["angle"][k], splitting["delay"][k], along, point)
+            onset = seismic.vpvs_scan.ps_time(top, np.abs(headers["offset"]), vps, ratio) if top > 0 else 0 * delay
+            layers[:, k] = np.column_stack([angle + line_azimuth(line, point) - azimuth, delay, onset])
+        (radial,) = mix(job, _unsplit, radial_traces.assign(layers=layers), transverse_traces, ("radial",))
+        job.report(layers=len(splitting))
+        return replace(radial, known=headers)
+
+
+def _unsplit(radial: Traces, transverse: Traces) -> tuple[np.ndarray, np.ndarray]:
+    pair = radial.data, transverse.data
+    for angle, delay, onset in radial.headers["layers"].transpose(1, 2, 0):
+        pair = seismic.splitting.unsplit(*pair, radial.dt, angle, delay, onset)
+    return pair
+
+
+def _table(layers: list[Layer], line: Table, along: np.ndarray) -> Table:
+    def column(name: str) -> np.ndarray:
+        return np.concatenate([np.broadcast_to(getattr(layer, name), along.shape) for layer in layers])
+
+    at = np.tile(along, len(layers))
+    blank = np.where(column("verdict") == seismic.splitting.MEASURED, 1.0, np.nan)
+    columns = {
+        "top_s": column("top"),
+        "base_s": column("base"),
+        "fast_azimuth_deg": blank * ((column("angle") + line_azimuth(line, at)) % 180),
+        "fast_from_line_deg": blank * column("angle"),
+        "delay_ms": blank * 1000 * column("delay"),
+        "angle_error_deg": blank * column("angle_error"),
+        "delay_error_ms": blank * 1000 * column("delay_error"),
+    }
+    return Table(places(line, at) | columns | {name: column(name) for name in ("removed", "confidence", "verdict")})
+
+
+def _summary(layer: Layer, direction: np.ndarray) -> dict[str, float]:
+    axis = np.sum(layer.confidence * np.exp(2j * np.radians(layer.angle + direction)))
+    return {
+        "top_s": layer.top,
+        "fast_azimuth_deg": float(np.degrees(np.angle(axis)) / 2 % 180),
+        "delay_ms": 1000 * float(np.average(layer.delay, weights=layer.confidence)),
+        "confidence": float(layer.confidence.mean()),
+    }
+
+
+def _side_by_side(sections: dict[str, Section]) -> list[Panel]:
+    """Panels with one scale, so that their strengths can be compared."""
+    clip = max(float(np.quantile(np.abs(section.data), 0.99)) for section in sections.values()) or 1.0
+    return [Panel.of(title, section, limits=(-clip, clip)) for title, section in sections.items()]
