@@ -47,6 +47,26 @@ def migrate(
     return fft.irfft(image, nx, axis=0)[:bins]
 
 
+def migrate_line(
+    section: np.ndarray,
+    dt: float,
+    spacing: float,
+    nodes: np.ndarray,
+    velocities: np.ndarray,
+    highest: float | None = None,
+    max_dip: float = 90.0,
+) -> np.ndarray:
+    """Migrate with a velocity function at each of the rising bins `nodes`, and blend the images linearly."""
+    image, bins = np.zeros(section.shape, np.float32), np.arange(len(section))
+    for k, velocity in enumerate(velocities):
+        share = np.interp(bins, nodes, np.arange(len(nodes)) == k).astype(np.float32)
+        halo = int(velocity.sum() * dt / 2 * np.sin(np.radians(min(1.4 * max_dip, 90))) / spacing)
+        first, last = np.flatnonzero(share)[[0, -1]]
+        wide = slice(max(0, first - halo), last + 1 + halo)
+        image[wide] += share[wide, None] * migrate(section[wide], dt, spacing, velocity, highest, max_dip)
+    return image
+
+
 @kernel
 def _continue(
     waves: np.ndarray, turn: np.ndarray, lateral: np.ndarray, every: int, samples: int, whole: float, none: float

@@ -24,7 +24,7 @@ def scan(
     size = fft.next_fast_len(samples + int(largest / dt) + 1, real=True)
     spectra = fft.rfft(gathers * fold, size)
     trials = np.linspace(-largest, largest, _TRIALS)
-    parabola = _parabola(offsets)
+    parabola = (offsets / (np.abs(offsets).max() or 1)) ** 2
     # Turning about the mean offset keeps the stack's events still, so they stay under the same window.
     parabola = parabola - np.average(parabola, weights=fold.sum(axis=(1, 2)) + 1e-9)
     cell = (max(1, int(window[0] / 2)), max(1, int(window[1] / dt / 2)))
@@ -39,27 +39,28 @@ def scan(
     delay, sharpness = _peaks(np.array(powers), trials)
     trust = ndimage.gaussian_filter(sharpness, sigma)
     delay = ndimage.gaussian_filter(delay * sharpness, sigma) / (trust + 0.02 * trust.mean() + 1e-30)
-    at = np.meshgrid(
-        *((np.arange(n) + 0.5) / s - 0.5 for n, s in zip(gathers.shape[1:], cell, strict=True)), indexing="ij"
-    )
-    return ndimage.map_coordinates(delay, at, order=1, mode="nearest").astype(np.float32)
+    return expand(delay, *((np.arange(n) + 0.5) / s - 0.5 for n, s in zip(gathers.shape[1:], cell, strict=True)))
 
 
-def flatten(gathers: np.ndarray, offsets: np.ndarray, dt: float, delay: np.ndarray) -> np.ndarray:
-    """Remove a (bin, time) `delay` from the gathers."""
-    samples = np.arange(gathers.shape[2])
-    pairs = zip(gathers, _parabola(offsets), strict=True)
-    return np.stack([structure.sample(plane, samples + share * delay / dt) for plane, share in pairs])
+def expand(field: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    """A coarse field at fractional `rows` and `columns`: linear within it, and constant beyond."""
+    field = field.astype(np.float32)
+    for at in (rows, columns):
+        at = at.clip(0, len(field) - 1)
+        low, share = at.astype(int), (at % 1).astype(np.float32)[:, None]
+        field = (field[low] * (1 - share) + field[np.minimum(low + 1, len(field) - 1)] * share).T
+    return np.ascontiguousarray(field)
+
+
+def flatten(traces: np.ndarray, share: np.ndarray | float, dt: float, delay: np.ndarray) -> np.ndarray:
+    """Remove a `delay` (trace, time) from traces whose offsets are `share` of the longest."""
+    return structure.sample(traces, np.arange(traces.shape[1]) + np.reshape(share, (-1, 1)) ** 2 * delay / dt)
 
 
 def semblance(gathers: np.ndarray, fold: np.ndarray) -> np.ndarray:
     """The power of the stack and that of the gathers, each weighted by fold: their ratio is 1 if all agree."""
     stacked = (gathers * fold).sum(axis=0) ** 2 / np.maximum(fold.sum(axis=0), 1e-6)
     return np.array([stacked.sum(dtype=float), (gathers**2 * fold).sum(dtype=float)])
-
-
-def _parabola(offsets: np.ndarray) -> np.ndarray:
-    return (offsets / (np.abs(offsets).max() or 1)) ** 2
 
 
 def _peaks(powers: np.ndarray, trials: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

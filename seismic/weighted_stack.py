@@ -38,17 +38,16 @@ def along_line(
 
 
 def weighted_stack(
-    gathers: np.ndarray, fold: np.ndarray, c: np.ndarray, d: np.ndarray, damping: float = 0.0
-) -> tuple[np.ndarray, np.ndarray]:
-    """The two parts of the least-squares estimate Δβ/β = stack − density_weight × Δρ/ρ (Ferguson's 2.15).
+    gathers: np.ndarray, fold: np.ndarray, c: np.ndarray, d: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The parts of the least-squares estimate Δβ/β = stack − density_weight × Δρ/ρ (Ferguson's 2.15), and Σ d².
 
     With Gardner's rule Δρ/ρ is λ Δα/α, which gives his 2.17. The gathers hold R in the sign convention of Aki
-    and Richards, and each counts by its fold. `damping` is the size of d at which the stack of a single trace
-    is halved: it holds down the noise where only near offsets are live.
+    and Richards, and each counts by its fold. The variance of the stack is that of one trace over Σ d².
     """
     weights = fold * d
     power = np.maximum((weights * d).sum(axis=0), np.float32(1e-12))
-    return (weights * gathers).sum(axis=0) / (power + damping**2), 4 * (weights * c).sum(axis=0) / power
+    return (weights * gathers).sum(axis=0) / power, 4 * (weights * c).sum(axis=0) / power, power
 
 
 def angle_stacks(

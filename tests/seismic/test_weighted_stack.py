@@ -20,7 +20,7 @@ def test_ray_traced_weights_are_fergusons():
 @pytest.mark.parametrize("fold", [[1, 1, 1], [5, 0.5, 0]])
 def test_the_stack_less_its_density_term_is_the_contrast_in_vs(fold):
     c, d = weighted_stack.shear_weights(LAYER, OFFSETS)[:, :, 0]
-    stack, density_weight = weighted_stack.weighted_stack(RPS, np.array(fold), c, d)
+    stack, density_weight, _ = weighted_stack.weighted_stack(RPS, np.array(fold), c, d)
     assert stack - density_weight * DRHO == pytest.approx(DBETA, rel=0.015)
     assert stack > 1.2 * DBETA
 
@@ -45,7 +45,5 @@ def test_residual_moveout_that_changes_along_the_line_is_found_in_noise_and_remo
     noisy = gathers(true) + np.random.default_rng(0).normal(0, 0.2, (8, 120, 300)).astype(np.float32)
     delay = residual_moveout.scan(noisy, np.ones_like(noisy), offsets, 0.004, 0.02, (8, 0.08))
     assert np.abs(delay - true)[15:-15, [75, 137, 225]].max() < 0.0015
-    assert (
-        np.abs(residual_moveout.flatten(gathers(true), offsets, 0.004, delay) - gathers(0 * true))[:, 15:-15].max()
-        < 0.25
-    )
+    flat = residual_moveout.flatten(gathers(true)[-1], 1.0, 0.004, delay)
+    assert np.abs(flat - gathers(0 * true)[-1])[15:-15].max() < 0.25

@@ -1,0 +1,16 @@
+"""Binning, stacks, DMO, migrations and the hand-off; and the imaging part of the default flows."""
+
+from typing import Any
+
+_SHARPEN = ["fx_decon", "zero_phase_decon"]
+
+PP_IMAGE: list[Any] = ["stack", "kirchhoff", "stack_planes", *_SHARPEN, "publish"]
+PS_STACK: list[Any] = ["stack", *_SHARPEN]
+PS_IMAGE: list[Any] = [
+    "kirchhoff",
+    "stack_planes",
+    "publish",
+    "weighted_stack",
+    *_SHARPEN,
+    {"publish": {"product": "ps_weighted"}},
+]

@@ -1,0 +1,142 @@
+"""Stacks of a cube over offset: plain, weighted for shear velocity, and by angle."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from pydantic import Field, field_validator
+
+from .... import seismic
+from ....storage.errors import InputError
+from ....storage.figures import Curve, Panel
+from ....storage.model import Section
+from ...job import Job
+from ...step import Step
+from ...traceset import Cube
+from .background import media
+
+if TYPE_CHECKING:
+    from ...survey import Survey
+    from .background import Media
+
+_WEAK = 0.2  # of the line's usual Σ fold d² at that time; below it the weighted stack fades
+
+
+class StackPlanes(Step):
+    """Stack the offset planes of a cube, each sample weighted by its fold."""
+
+    name = "stack_planes"
+    domain = "gather"
+    gives = ("image",)
+
+    def run(self, job: Job, cube: Cube) -> Section:
+        stack, power = map_gathers(job, cube, _plain)
+        job.report(semblance=round(float(power[:, 0].sum() / (power[:, 1].sum() or 1)), 3))
+        return Section(stack, cube.dt, cube.line, cube.axis)
+
+
+class WeightedStack(Step):
+    """Ferguson's (1996) least-squares stack of P-S gathers for Δβ/β, with ray-traced angles.
+
+    The image keeps the polarity of a plain stack. Its density term needs the scale that the well tie finds, so
+    the step gives that term's weight for the tie to use.
+    """
+
+    name = "weighted_stack"
+    domain = "gather"
+    gives = ("image", "density_weight")
+
+    def check(self, survey: Survey, component: str | None) -> None:
+        if component == "vertical":
+            raise InputError(f"{survey.path}: weighted_stack is for P-S data. In the vertical flow, use stack_planes.")
+
+    def run(self, job: Job, cube: Cube, velocities: Section, gamma: Section) -> tuple[Section, Section]:
+        earth = media(job, cube.dt, cube.samples, velocities, gamma)
+        stack, density, power = map_gathers(job, cube, partial(_weighted, earth))
+        usual = np.quantile(power, 0.7, axis=0).astype(np.float32)
+        image = Section(stack * np.minimum(power / (_WEAK * usual), 1), cube.dt, cube.line, cube.axis)
+        job.product("ps_weighted", image)
+
+        medium = earth[len(earth) // 2][1]
+        layer = medium.times.size // 2
+        c, d = seismic.weighted_stack.shear_weights(medium, cube.offsets)[:, :, layer]
+        curves = [Curve("d, of Δβ/β", cube.offsets, d), Curve("4c, of Δρ/ρ", cube.offsets, 4 * c)]
+        weights = Panel(f"Weights at {medium.times[layer]:.2f} s", "Offset (m)", "Weight in Rps", curves)
+        job.show("Weighted stack", Panel.of("Weighted stack", image), weights)
+        job.report(largest_weight=round(float(np.abs(d).max()), 2))
+        if np.abs(d).max() < 0.15:
+            job.warn(
+                "The offsets reach under about 10° of incidence, where little is converted: expect a noisy P-S image."
+            )
+        return image, image.with_data(density)
+
+
+class AngleStacks(Step):
+    """Stack a cube in ranges of ray-traced P-wave incidence, for a prestack inversion."""
+
+    name = "angle_stacks"
+    domain = "gather"
+    gives = ("angle_stacks",)
+
+    edges_deg: list[float] | None = Field(None, min_length=2, max_length=13)
+    """The limits of the ranges; by default three ranges of equal fold."""
+
+    @field_validator("edges_deg")
+    @classmethod
+    def _rising(cls, edges: list[float] | None) -> list[float] | None:
+        if edges and (min(np.diff(edges)) <= 0 or edges[0] < 0 or edges[-1] > 90):
+            raise ValueError("give rising angles between 0 and 90")
+        return edges
+
+    def run(self, job: Job, cube: Cube, velocities: Section, gamma: Section | None = None) -> list[dict[str, Any]]:
+        earth = media(job, cube.dt, cube.samples, velocities, gamma)
+        edges = self.edges_deg or _equal_fold_edges(cube, earth)
+        job.chose(edges_deg=edges)
+        stacks, fold, moment = map_gathers(job, cube, partial(_by_angle, earth, np.array(edges)))
+        if (empty := np.flatnonzero(~fold.any(axis=0))).size:
+            raise InputError(
+                f"{job.stage}: no data lie between {edges[empty[0]]:g}° and {edges[empty[0] + 1]:g}°. Lower edges_deg."
+            )
+        angles = (moment.sum(axis=0) / fold.sum(axis=0)).round(1).tolist()
+        images = [Section(stacks[:, k].copy(), cube.dt, cube.line, cube.axis) for k in range(len(angles))]
+        job.show(
+            "Angle stacks", *(Panel.of(f"{a:.0f}°", image) for a, image in zip(angles, images, strict=True)), flip=True
+        )
+        return [{"angle": angle, "image": image} for angle, image in zip(angles, images, strict=True)]
+
+
+def map_gathers(job: Job, cube: Cube, function: Callable[[Cube, slice], tuple[np.ndarray, ...]]) -> list[np.ndarray]:
+    """Run `function(cube, bins)` along the line, and join each of its results along the first axis."""
+    results = job.map(partial(function, cube), job.bin_ranges(cube.line))
+    return [np.concatenate(parts) for parts in zip(*results, strict=True)]
+
+
+def _plain(cube: Cube, bins: slice) -> tuple[np.ndarray, ...]:
+    gathers, fold = cube.gathers(bins), cube.folds(bins)
+    return seismic.binning.stack(gathers, fold), seismic.residual_moveout.semblance(gathers, fold)[None]
+
+
+def _on_gathers(value: Callable[..., np.ndarray], earth: Media, cube: Cube, bins: slice) -> np.ndarray:
+    at = np.arange(bins.start, bins.stop)
+    return seismic.weighted_stack.along_line(partial(value, offsets=cube.offsets), earth, at, cube.times)
+
+
+def _weighted(earth: Media, cube: Cube, bins: slice) -> tuple[np.ndarray, ...]:
+    c, d = _on_gathers(seismic.weighted_stack.shear_weights, earth, cube, bins)
+    return seismic.weighted_stack.weighted_stack(-cube.gathers(bins), cube.folds(bins), c, d)
+
+
+def _by_angle(earth: Media, edges: np.ndarray, cube: Cube, bins: slice) -> tuple[np.ndarray, ...]:
+    angles = _on_gathers(seismic.weighted_stack.incidence, earth, cube, bins)
+    stacks, fold, mean = seismic.weighted_stack.angle_stacks(cube.gathers(bins), cube.folds(bins), angles, edges)
+    return stacks.transpose(1, 0, 2), fold.sum(axis=2).T, (fold * mean).sum(axis=2).T
+
+
+def _equal_fold_edges(cube: Cube, earth: Media) -> list[float]:
+    middle = slice(max(0, len(cube.line) // 2 - 8), min(len(cube.line), len(cube.line) // 2 + 8))
+    angles = _on_gathers(seismic.weighted_stack.incidence, earth, cube, middle).ravel()
+    edges = np.quantile(angles, [1 / 3, 2 / 3, 0.99], weights=cube.folds(middle).ravel() + 1e-9, method="inverted_cdf")
+    return np.unique(np.r_[0, edges].round(1)).tolist()

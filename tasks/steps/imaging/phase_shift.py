@@ -1,0 +1,56 @@
+"""Zero-offset migration of a section, or of each plane of a cube."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from pydantic import Field
+
+from .... import seismic
+from ....storage.errors import InputError
+from ....storage.model import Section, Traces
+from ...job import Job
+from ...step import Filter
+from ...traceset import Cube, TraceSet
+from .background import dip_limit, media
+
+
+class PhaseShift(Filter):
+    """Phase-shift migration (Gazdag 1978) of a stack, or of each offset plane as if it were one.
+
+    Where the velocity changes along the line, overlapping stretches are migrated with their own and blended.
+    """
+
+    name = "phase_shift"
+    domain = "plane"
+
+    max_dip_deg: float | None = Field(None, ge=5, le=90)
+    """Steepest dip to keep whole; by default 15° beyond the coherent dips of the stack, and at least 25°."""
+    highest_hz: float | None = Field(None, gt=0)
+    """Highest frequency to keep; by default all."""
+
+    def design(
+        self,
+        job: Job,
+        data: Section | TraceSet,
+        velocities: Section,
+        gamma: Section | None = None,
+        image: Section | None = None,
+    ) -> dict[str, Any]:
+        if not isinstance(data, Section | Cube):
+            raise InputError(f"{job.stage}: phase_shift needs binned data. Put stack, bin_offsets or dmo before it.")
+        earth = media(job, data.dt, data.times.size, velocities, gamma, tolerance=0.03, closest=48, furthest=1024)
+        return {
+            "nodes": np.array([node for node, _ in earth]),
+            "velocities": np.array([medium.migration_velocity(data.times) for _, medium in earth]),
+            "spacing": velocities.spacing,
+            "max_dip": dip_limit(job, self.max_dip_deg, data if isinstance(data, Section) else image, earth),
+        }
+
+    def apply(self, traces: Traces, design: dict[str, Any]) -> Traces:
+        for plane in traces.ensembles("plane"):
+            traces.data[plane] = seismic.phase_shift.migrate_line(
+                traces.data[plane], traces.dt, highest=self.highest_hz, **design
+            )
+        return traces

@@ -1,0 +1,93 @@
+"""The plain stack of NMO-corrected gathers, and giving an image its name."""
+
+from __future__ import annotations
+
+from functools import partial
+
+import numpy as np
+from pydantic import Field
+
+from .... import seismic
+from ....storage.errors import InputError
+from ....storage.figures import Panel
+from ....storage.model import Section, Table
+from ...job import Job
+from ...step import Step
+from ...traceset import TraceSet
+from .background import Binner, Binning, prefix
+
+_LOW_FOLD = 4
+
+
+class Stack(Step):
+    """Stack NMO-corrected traces by midpoint or conversion point, each sample divided by its live fold.
+
+    Offers the products pp_stack and pp_fold, or ps_stack and ps_fold.
+    """
+
+    name = "stack"
+    domain = "gather"
+    gives = ("image", "reach")
+
+    binning: Binning = "depth_variant"
+    """Where a P-S sample belongs. P-P samples always go to the midpoint."""
+
+    def run(
+        self, job: Job, gathers: TraceSet, line: Table, velocities: Section | None = None, gamma: Section | None = None
+    ) -> tuple[Section, np.ndarray]:
+        binner = Binner.design(job, self.binning, gathers, line, velocities, gamma)
+        sums, fold = np.zeros((2, len(line), gathers.samples), np.float32)
+        reach = np.zeros(gathers.samples)
+        for first, part_sums, part_fold, part_reach in job.stream(partial(_sum_shots, binner), job.split(gathers)):
+            sums[first : first + len(part_sums)] += part_sums
+            fold[first : first + len(part_sums)] += part_fold
+            reach = np.maximum(reach, part_reach)
+        if not fold.any():
+            raise InputError(f"{job.stage}: every sample is dead or muted. Check the edits, the mute and the geometry.")
+        image = Section(seismic.binning.normalise(sums, fold, binner.grid.reach), gathers.dt, line, job.mode)
+        self._tell(job, image, image.with_data(fold, unit="traces"))
+        return image, reach
+
+    @staticmethod
+    def _tell(job: Job, image: Section, fold: Section) -> None:
+        job.product(f"{prefix(job)}_stack", image)
+        job.product(f"{prefix(job)}_fold", fold)
+        job.show("Stack", Panel.of("Stack", image), Panel.of("Live fold", fold))
+        fullest = fold.data.max(axis=1)
+        empty = np.count_nonzero(np.trim_zeros(fullest) == 0)
+        job.report(median_fold=round(float(np.median(fullest)), 1), empty_bins=int(empty))
+        if np.median(fullest) < _LOW_FOLD:
+            job.warn(
+                f"The median fold is only {np.median(fullest):.1f}, so expect a noisy image. Wider bins would raise it."
+            )
+        elif empty > 0.02 * fullest.size:
+            job.warn(
+                f"{empty} bins within the line have no live trace. Short gaps are interpolated; long ones stay blank."
+            )
+
+
+class Publish(Step):
+    """Offer the image, as it now stands, as a product."""
+
+    name = "publish"
+    domain = "section"
+
+    product: str | None = Field(None, pattern=r"^[A-Za-z0-9][A-Za-z0-9_-]*$", max_length=64)
+    """The file's name, without .sgy; by default pp_migrated or ps_migrated."""
+
+    def run(self, job: Job, image: Section) -> None:
+        name = self.product or f"{prefix(job)}_migrated"
+        job.product(name, image)
+        job.show(name, Panel.of(name, image))
+
+
+def _sum_shots(binner: Binner, part: TraceSet) -> tuple[int, np.ndarray, np.ndarray, np.ndarray]:
+    """The first bin that these shots touch, their sums and fold from there on, and the longest live offsets."""
+    near, far = binner.span(part.headers)
+    first, last = np.clip([int(np.floor(near.min())), int(far.max()) + 2], 0, binner.grid.count).tolist()
+    bins, reach = seismic.binning.Bins(1, last - first, part.samples), np.zeros(part.samples, np.float32)
+    for block in part.blocks():
+        binner.add(bins, first, block, 0)
+        distance = (np.abs(block.headers["offset"]) * block.headers["live"]).astype(np.float32)
+        reach = np.maximum(reach, ((block.data != 0) * distance[:, None]).max(axis=0))
+    return first, bins.sums[0], bins.fold[0], reach
