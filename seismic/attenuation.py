@@ -6,7 +6,8 @@ from scipy import fft
 from .filters import padded_length, time_variant
 from .spectra import normalised, spectrogram
 
-HOP = 0.1  # s between the times at which the inverse filter is set
+USUAL, USUAL_SPREAD = 0.01, 0.005  # of 1/Q: sedimentary sections mostly have a Q of 50 to 200
+HOP = 0.12  # s between the times at which the inverse filter is set
 
 
 def spectral_slopes(
@@ -34,7 +35,14 @@ def inverse_quality(times: np.ndarray, slopes: np.ndarray) -> tuple[float, float
     centred = times - times.mean()
     rate = centred @ slopes / (centred @ centred)
     misfit = slopes - slopes.mean() - rate * centred
-    return float(-rate / np.pi), float(np.sqrt(misfit @ misfit / (len(times) - 2) / (centred @ centred)) / np.pi)
+    variance = 2 * misfit @ misfit / (len(times) - 2) / (centred @ centred)  # twice, as the windows overlap
+    return float(-rate / np.pi), float(np.sqrt(variance) / np.pi)
+
+
+def likeliest_inverse_quality(measured: float, error: float) -> float:
+    """1/Q from a measurement and from what rocks are like, each weighted by the inverse of its variance."""
+    trust = 1 / (1 + (error / USUAL_SPREAD) ** 2)
+    return max(trust * measured + (1 - trust) * USUAL, 0.0)
 
 
 def compensate(traces: np.ndarray, interval: float, quality: float, reference: float, limit: float) -> np.ndarray:
@@ -44,7 +52,7 @@ def compensate(traces: np.ndarray, interval: float, quality: float, reference: f
     """
     hop = max(round(HOP / interval), 1)
     times = np.arange(traces.shape[1] // hop + 3)[:, None] * hop * interval
-    frequencies = np.maximum(fft.rfftfreq(padded_length(2 * hop, interval), interval), 1e-6)
+    frequencies = np.maximum(fft.rfftfreq(padded_length(2 * hop, interval, 0.26), interval), 1e-6)
     loss, most = np.exp(-np.pi * frequencies * times / quality), 10 ** (limit / 20)
     damping = 1 / (4 * most * (most - 1) + 1e-12)  # with it, the gain peaks at `most`
     gain = (loss + damping) / (loss**2 + damping)

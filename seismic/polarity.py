@@ -42,12 +42,12 @@ def likeness(arrivals: np.ndarray, one: np.ndarray, other: np.ndarray) -> np.nda
 
 def reversals(
     arrivals: np.ndarray, shot: np.ndarray, receiver: np.ndarray, offset: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, float]:
+) -> tuple[np.ndarray, float]:
     """Find the reversed ones among live traces.
 
-    Returns, by trace, whether it is reversed and whether its receiver is; and the share of neighbouring
-    first arrivals that agree in sign once the stations are put right (0.5 is chance). Traces are compared on one side of the
-    shot only, since a horizontal component changes sign across it.
+    Returns, by trace, whether it is reversed, alone or with its receiver or shot; and the share of neighbouring
+    first arrivals that agree in sign once the stations are put right (0.5 is chance). Traces are compared
+    on one side of the shot only, since a horizontal component changes sign across it.
     """
     side = offset >= 0
     one, other, gap, alike = _neighbours(arrivals, receiver, 2 * shot + side)
@@ -59,7 +59,7 @@ def reversals(
         ends = np.r_[one, other]
         pairs = np.bincount(ends, minlength=len(shot))
         flipped ^= (pairs > REACH) & (np.bincount(ends, np.tile(alike < -0.7, 2), len(shot)) == pairs)
-    return flipped, by_receiver, agreement
+    return flipped, agreement
 
 
 def _neighbours(arrivals: np.ndarray, station: np.ndarray, gather: np.ndarray) -> tuple[np.ndarray, ...]:

@@ -89,6 +89,10 @@ def signal_extent(traces: np.ndarray, interval: float, offset: np.ndarray) -> Ex
     inside = (frequencies >= low) & (frequencies <= high)
     ratio = max(found[inside].sum() / noise[inside].sum() - 1, 0.0)
     fades = max(_fading_time(times, each[:, inside].sum(axis=1)) for each in (level, far_level))
+    before, after = far_level[0, inside].sum(), far_level[-1, inside].sum()
+    # A steady tail is only noise if it is as quiet as the time before the first breaks: gained records are steady too.
+    if not (after / 2 < before < 2 * after and total.max() > 10 * total[-1]):
+        fades = traces.shape[1] * interval
     return Extent(low, high, float(times[last] + WINDOW / 4), fades, float(ratio))
 
 

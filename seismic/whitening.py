@@ -9,6 +9,7 @@ from .decon import reflectivity_colour
 from .filters import padded_length, time_variant
 from .spectra import normalised, smoother, spectrogram
 
+SPECTRUM = 0.5  # s, the length of the pieces whose spectra are averaged
 HOP = 0.4  # s between the times at which gains are set
 
 
@@ -33,12 +34,13 @@ def design(
 ) -> Gains:
     """Gains that give the traces' mean spectrum the colour of reflectivity at every time.
 
-    Spectra are averaged over `window` seconds and `resolution` Hz: detail finer than that is geology,
-    and stays. Muted samples and times after `until` do not count. The gains have a geometric mean of 1
+    Spectra are averaged over `window` seconds and `resolution` Hz (less at the low end, where they are
+    steep): detail finer than that is geology, and stays.
+    Muted samples and times after `until` do not count. The gains have a geometric mean of 1
     in `band` at every time, so they change the shape of the spectrum and not the level of an event.
     They stay within `limit` dB, and do not rise outside the band.
     """
-    times, measured, each = spectrogram(normalised(traces), interval, 0.3)
+    times, measured, each = spectrogram(normalised(traces), interval, SPECTRUM)
     inside = (measured >= band[0]) & (measured <= band[1])
     level = each.sum(axis=0) / reflectivity_colour(measured, blueness) ** 2 + 1e-30
     level /= level[:, inside].mean(axis=1, keepdims=True)
@@ -49,7 +51,8 @@ def design(
     nodes = np.minimum(np.arange(traces.shape[1] // hop + 2) * hop * interval, until)
     frequencies = fft.rfftfreq(padded_length(2 * hop, interval), interval)
     over_time = smoother(times, nodes, window) * weight[:, None]
-    over_frequency = smoother(measured[inside], np.clip(frequencies, *band), resolution)
+    held = np.clip(frequencies, *band)
+    over_frequency = smoother(measured[inside], held, np.minimum(resolution, 0.7 * held))
     log_gain = -np.log((over_time / over_time.sum(axis=0)).T @ level[:, inside] @ over_frequency) / 2
     passed = (frequencies >= band[0]) & (frequencies <= band[1])
     log_gain -= np.median(log_gain[:, passed], axis=1, keepdims=True)

@@ -56,13 +56,13 @@ def test_reversed_stations_cables_shots_and_traces_are_found(component):
     wrong = np.isin(RECEIVER, [0, 11, 30, 31, 32, 33]) ^ (SHOT == 5) ^ (np.arange(SHOT.size) == 405)
     sign = np.where(wrong, -1, 1) * (np.sign(OFFSET) if component == "radial" else 1)
     arrivals = polarity.first_arrivals(shots() * sign[:, None].astype(np.float32), DT)
-    found, _, agreement = polarity.reversals(arrivals, SHOT, RECEIVER, OFFSET)
+    found, agreement = polarity.reversals(arrivals, SHOT, RECEIVER, OFFSET)
     assert np.flatnonzero(found ^ wrong).tolist() == []
     assert agreement > 0.95
 
 
 def test_noise_reverses_nothing():
     noise = np.random.default_rng(2).normal(size=(SHOT.size, TIME.size)).astype(np.float32)
-    found, _, agreement = polarity.reversals(polarity.first_arrivals(noise, DT), SHOT, RECEIVER, OFFSET)
+    found, agreement = polarity.reversals(polarity.first_arrivals(noise, DT), SHOT, RECEIVER, OFFSET)
     assert not found.any()
     assert agreement == pytest.approx(0.5, abs=0.06)

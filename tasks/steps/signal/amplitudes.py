@@ -1,0 +1,199 @@
+"""Gains: for spreading, for each station, and for display; and the mute of the first breaks."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from pydantic import Field
+
+from .... import seismic
+from ....storage.errors import InputError
+from ....storage.figures import Curve, Panel
+from ....storage.model import Section, Table, Traces
+from ...step import Filter
+from .parameters import Range
+from .probing import (
+    Signal,
+    find_signal,
+    first_break_times,
+    gates,
+    is_shots,
+    show_change,
+    station_panels,
+    trial,
+)
+
+if TYPE_CHECKING:
+    from ...job import Job
+    from ...traceset import TraceSet
+
+DECIBELS = 8.686  # in a neper
+PROVISIONAL = 1.5  # the power of time that t v² comes near when velocity rises with depth as it usually does
+
+
+def _power_so_far(traces: TraceSet) -> float:
+    """The power of time that `gain` has applied; the traces carry it in the header `gain_power`."""
+    return float(traces.headers["gain_power"][0]) if "gain_power" in traces.headers else 0.0
+
+
+def _show_decay(job: Job, title: str, step: Filter, data: TraceSet | Section, design: Any) -> None:
+    curves = []
+    for label, traces in zip(("Before", "After"), trial(step, data, design), strict=True):
+        level = np.median(seismic.gain.running_rms(traces.data, traces.dt, 0.1), axis=0) + 1e-30
+        curves.append(Curve(label, traces.times, np.maximum(DECIBELS * np.log(level / level.max()), -100)))
+    job.show(title, Panel("Median level of the traces", "Time (s)", "Level (dB)", curves))
+
+
+class Gain(Filter):
+    """Multiply by a power of time. On shots it stands in for `spreading`, which takes it out again."""
+
+    name = "gain"
+
+    power: float = Field(PROVISIONAL, ge=-4, le=4)
+    """The exponent of time in seconds."""
+
+    def design(self, job: Job, data: TraceSet | Section) -> dict[str, Any]:
+        _show_decay(job, "Gain", self, data, None)
+        if isinstance(data, Section) or not is_shots(data):
+            return {}
+        return {"headers": Table({"gain_power": np.full(len(data), _power_so_far(data) + self.power, np.float32)})}
+
+    def apply(self, traces: Traces, design: Any) -> Traces:
+        traces.data[:] *= seismic.gain.time_power(traces.times, self.power)
+        return traces
+
+
+class Spreading(Filter):
+    """Undo geometric spreading, P-P or P-S, by t v² (Schafer, §2.3), in place of any provisional gain.
+
+    One velocity function serves the whole line, so that errors in the picks leave no mark on amplitudes.
+    Before there are velocities the step is itself provisional: time to the power 1.5.
+    """
+
+    name = "spreading"
+    takes = "traces"
+
+    def design(self, job: Job, traces: TraceSet, velocities: Section | None = None) -> dict[str, Any]:
+        if velocities is not None and velocities.axis == job.mode:
+            velocity = np.interp(traces.times, velocities.times, np.median(velocities.data, axis=0))
+            gain, power = seismic.gain.divergence(traces.times, velocity), 0.0
+        else:
+            gain, power = seismic.gain.time_power(traces.times, PROVISIONAL), PROVISIONAL
+        job.report(provisional=power > 0)
+        columns = {"gain_power": np.full(len(traces), power, np.float32), "gain_shift": traces.headers["static"]}
+        design = {"gain": gain, "undo": _power_so_far(traces), "headers": Table(columns)}
+        _show_decay(job, "Geometric spreading", self, traces, design)
+        return design
+
+    def apply(self, traces: Traces, design: dict[str, Any]) -> Traces:
+        traces.data[:] *= design["gain"]
+        if design["undo"]:  # statics have moved the old gain along with the trace
+            recorded = traces.times.astype(np.float32) - traces.headers["gain_shift"].astype(np.float32)[:, None]
+            traces.data[:] /= seismic.gain.time_power(recorded, design["undo"])
+        return traces
+
+
+class SurfaceAmplitudes(Filter):
+    """Even out the strength of sources and receivers. The offset term is solved but not applied, so AVO stays."""
+
+    name = "surface_amplitudes"
+    takes = "traces"
+
+    gate_s: Range | None = None
+    """Start and end of the design gate. By default from behind the first breaks to where noise takes over."""
+
+    def design(
+        self, job: Job, traces: TraceSet, first_breaks: Table | None = None, signal: Signal | None = None
+    ) -> dict[str, np.ndarray]:
+        gated = traces.assign(**gates(traces, first_breaks, find_signal(job, traces, signal), self.gate_s).columns)
+        terms = decompose(job, traces.headers, np.concatenate(job.map(_log_levels, job.split(gated))))
+        before, after = DECIBELS * terms.scatter_before, DECIBELS * terms.scatter_after
+        job.report(scatter_before_db=round(before, 2), scatter_after_db=round(after, 2))
+        if after > 3:
+            job.warn(f"amplitudes still scatter by {after:.1f} dB: they are not surface-consistent", "gate_s")
+        source, receiver = -terms.source[:, 0], -terms.receiver[:, 0]
+        panels = station_panels(traces.headers, DECIBELS * source, DECIBELS * receiver, "Gain (dB)")
+        job.show("Surface-consistent gains", *panels)
+        return {"source": np.exp(source).astype(np.float32), "receiver": np.exp(receiver).astype(np.float32)}
+
+    def apply(self, traces: Traces, design: dict[str, np.ndarray]) -> Traces:
+        gain = design["source"][traces.headers["shot"]] * design["receiver"][traces.headers["receiver"]]
+        traces.data[:] *= gain[:, None]
+        return traces
+
+
+def _log_levels(part: TraceSet) -> np.ndarray:
+    levels = [
+        seismic.gain.gate_rms(b.data, b.dt, b.headers["gate_start"], b.headers["gate_end"]) for b in part.blocks()
+    ]
+    with np.errstate(divide="ignore"):
+        return np.log(np.concatenate(levels))[:, None]
+
+
+def decompose(job: Job, headers: Table, measured: np.ndarray) -> Any:
+    """The source, receiver and offset terms of what was measured in each trace's gate."""
+    usable = headers["live"] & np.isfinite(measured).all(axis=1)
+    if not usable.any():
+        raise InputError(f"{job.stage}: no trace has samples in the design gate; set gate_s to where there is signal")
+    return seismic.surface.decompose(measured, headers["shot"], headers["receiver"], headers["offset"], usable)
+
+
+class DisplayGain(Filter):
+    """A gain that is different for every trace."""
+
+    def design(self, job: Job, data: TraceSet | Section) -> None:
+        job.warn(f"{self.name} destroys relative amplitude: an inversion of what follows it cannot be trusted")
+        _show_decay(job, "Gain for display", self, data, None)
+
+
+class Agc(DisplayGain):
+    """Automatic gain control, for display."""
+
+    name = "agc"
+
+    window_s: float = Field(0.5, gt=0)
+    """Each sample is divided by the RMS amplitude in this window around it."""
+
+    def apply(self, traces: Traces, design: None) -> Traces:
+        return traces.with_data(seismic.gain.agc(traces.data, traces.dt, self.window_s))
+
+
+class RmsGain(DisplayGain):
+    """Scale each trace to an RMS amplitude of 1, for display."""
+
+    name = "rms_gain"
+
+    gate_s: Range | None = None
+    """Where the amplitude is measured; by default over the whole trace."""
+
+    def apply(self, traces: Traces, design: None) -> Traces:
+        start, end = (np.full(len(traces.data), time) for time in self.gate_s or (-np.inf, np.inf))
+        level = seismic.gain.gate_rms(traces.data, traces.dt, start, end)
+        traces.data[:] /= np.where(level > 0, level, 1)[:, None]
+        return traces
+
+
+class Mute(Filter):
+    """Zero the first arrivals and everything before them."""
+
+    name = "mute"
+    takes = "traces"
+
+    delay_s: float | None = Field(None, ge=-1, le=2)
+    """From the first break to the end of the mute. By default two periods of the middle of the band."""
+    taper_s: float = Field(0.03, ge=0)
+    """The time over which the trace then comes in."""
+
+    def design(self, job: Job, traces: TraceSet, first_breaks: Table, signal: Signal | None = None) -> dict[str, Any]:
+        delay = self.delay_s
+        if delay is None:
+            found = find_signal(job, traces, signal)
+            delay = round(4 / (found["low"] + found["high"]), 3)
+            job.chose(delay_s=delay)
+        design = {"headers": Table({"mute": (first_break_times(traces, first_breaks) + delay).astype(np.float32)})}
+        show_change(job, "First-break mute", self, traces, design)
+        return design
+
+    def apply(self, traces: Traces, design: Any) -> Traces:
+        return traces.with_data(seismic.gain.mute_before(traces.data, traces.dt, traces.headers["mute"], self.taper_s))

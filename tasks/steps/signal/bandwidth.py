@@ -1,0 +1,133 @@
+"""Steps that win back bandwidth lost to the geophone, the earth and the vibrator. They go before deconvolution."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+from pydantic import Field
+
+from .... import seismic
+from ....storage.errors import InputError
+from ....storage.figures import Curve, Panel
+from ....storage.model import Section, Table, Traces
+from ...step import Filter
+from .amplitudes import DECIBELS
+from .parameters import Range
+from .probing import Signal, find_signal, reflections, show_change
+
+if TYPE_CHECKING:
+    from ...job import Job
+    from ...traceset import TraceSet
+
+NO_LOSS = 10_000.0  # a Q from which on the traces are left alone
+
+
+class Geophone(Filter):
+    """Remove the geophone's response, in amplitude and phase, down to a lower natural frequency."""
+
+    name = "geophone"
+
+    natural_hz: float = Field(10.0, gt=0, le=100)
+    """Of the geophones that recorded the line."""
+    damping: float = Field(0.7, gt=0, le=3)
+    """Theirs, as a share of critical."""
+    wanted_hz: float = Field(2.0, ge=0.2, le=100)
+    """The natural frequency that the output seems to be recorded with."""
+
+    def design(self, job: Job, data: TraceSet | Section) -> None:
+        gain = 40 * float(np.log10(self.natural_hz / self.wanted_hz))
+        job.report(largest_gain_db=round(gain, 1))
+        if gain > 40:
+            job.warn(f"the lowest frequencies gain {gain:.0f} dB, and their noise with them", "wanted_hz")
+        show_change(job, "Geophone response removed", self, data, None)
+
+    def apply(self, traces: Traces, design: None) -> Traces:
+        replace = seismic.instruments.replace_geophone
+        return traces.with_data(replace(traces.data, traces.dt, self.natural_hz, self.damping, self.wanted_hz))
+
+
+class QCompensation(Filter):
+    """Undo attenuation, so that the wavelet is the same early and late: its phase in full, its amplitude to a limit."""
+
+    name = "q_compensation"
+
+    q: float | None = Field(None, ge=5)
+    """The effective quality factor. By default from the fall of the spectrum's slope with time."""
+    reference_hz: float | None = Field(None, gt=0)
+    """The frequency that keeps its travel time; by default one near the middle of the band."""
+    limit_db: float = Field(15.0, ge=0, le=40)
+    """The largest gain; 0 corrects the phase alone."""
+
+    def design(
+        self, job: Job, data: TraceSet | Section, first_breaks: Table | None = None, signal: Signal | None = None
+    ) -> dict[str, float]:
+        found = find_signal(job, data, signal)
+        design = {
+            "q": self.q or self._estimate(job, reflections(job, data, first_breaks), data.dt, found),
+            "reference_hz": self.reference_hz or float(round(0.6 * found["low"] + 0.4 * found["high"])),
+        }
+        job.chose(**design)
+        if design["q"] >= NO_LOSS:
+            return {"skip": True}
+        show_change(job, "Q compensation", self, data, design)
+        return design
+
+    @staticmethod
+    def _estimate(job: Job, traces: np.ndarray, dt: float, signal: Signal) -> float:
+        attenuation, width = seismic.attenuation, signal["high"] - signal["low"]
+        band = signal["low"] + 0.15 * width, signal["low"] + 0.8 * width  # clear of ground roll and of noise
+        times, slopes = attenuation.spectral_slopes(
+            traces, dt, (traces != 0).argmax(axis=1) * dt, signal["strong_until"], band
+        )
+        measured, error = attenuation.inverse_quality(times, slopes)
+        inverse = attenuation.likeliest_inverse_quality(measured, error)
+        quality = float(round(1 / np.clip(inverse, 1 / NO_LOSS, 1 / 10)))
+        if error > 2 * attenuation.USUAL_SPREAD:
+            job.warn(f"the records say little about Q, so {quality:.0f} is mostly what is usual in sediments", "q")
+        if np.isfinite(error):
+            job.report(inverse_q_measured=round(measured, 4), inverse_q_error=round(error, 4))
+            fitted = slopes.mean() - np.pi / quality * (times - times.mean())
+            curves = [
+                Curve("Measured", times, DECIBELS * slopes, "points"),
+                Curve(f"Q = {quality:.0f}", times, DECIBELS * fitted),
+            ]
+            job.show("Attenuation", Panel("Slope of the spectrum", "Time (s)", "Slope (dB/Hz)", curves))
+        return quality
+
+    def apply(self, traces: Traces, design: dict[str, float]) -> Traces:
+        data = seismic.attenuation.compensate(
+            traces.data, traces.dt, design["q"], design["reference_hz"], self.limit_db
+        )
+        return traces.with_data(data * (traces.data != 0))
+
+
+class Vibroseis(Filter):
+    """Make the wavelet of correlated vibroseis records minimum phase, as spiking deconvolution assumes."""
+
+    name = "vibroseis"
+
+    sweep_hz: Range | None = None
+    """The sweep's lowest and highest frequency; by default the edges of the signal's band."""
+    taper_hz: float = Field(3.0, gt=0)
+    """The range of frequency that the sweep's tapers cover, at each end."""
+    prewhitening_percent: float = Field(1.0, gt=0, le=100)
+    """The same as the deconvolution's."""
+
+    def design(self, job: Job, data: TraceSet | Section, signal: Signal | None = None) -> list[float]:
+        sweep = self.sweep_hz
+        if sweep is None:
+            found = find_signal(job, data, signal)
+            sweep = [float(round(found["low"])), float(round(found["high"]))]
+            job.chose(sweep_hz=sweep)
+            job.warn(f"the sweep is guessed to be {sweep[0]:g} to {sweep[1]:g} Hz; the phase depends on it", "sweep_hz")
+        if sweep[0] + self.taper_hz >= min(sweep[1] - self.taper_hz, 0.5 / data.dt):
+            raise InputError(
+                f"{job.stage}: nothing is left of the sweep between its tapers; check sweep_hz and taper_hz"
+            )
+        show_change(job, "Vibroseis to minimum phase", self, data, list(sweep))
+        return list(sweep)
+
+    def apply(self, traces: Traces, design: list[float]) -> Traces:
+        convert = seismic.instruments.sweep_to_minimum_phase
+        return traces.with_data(convert(traces.data, traces.dt, design, self.taper_hz, self.prewhitening_percent / 100))

@@ -1,0 +1,168 @@
+"""Deconvolution and whitening."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+from pydantic import Field
+
+from .... import seismic
+from ....storage.errors import InputError
+from ....storage.figures import Curve, Panel
+from ....storage.model import Section, Table, Traces
+from ...step import Filter
+from .amplitudes import DECIBELS, decompose
+from .parameters import Range
+from .probing import Signal, find_signal, gates, is_shots, reflections, show_change
+
+if TYPE_CHECKING:
+    from ...job import Job
+    from ...traceset import TraceSet
+
+
+class SurfaceDecon(Filter):
+    """Surface-consistent spiking deconvolution: a minimum-phase inverse for each source and each receiver."""
+
+    name = "surface_decon"
+    takes = "traces"
+
+    operator_s: float = Field(0.125, ge=0.02, le=0.5)
+    """The length of wavelet that is undone: spectra are smoothed over its inverse."""
+    prewhitening_percent: float = Field(1.0, gt=0, le=100)
+    """White noise added to the mean wavelet's spectrum, which limits the gain outside the band."""
+    blueness: float = Field(0.25, ge=-1, le=1)
+    """Reflectivity's amplitude is taken to rise as frequency to this power; 0 is the textbook's white."""
+    gate_s: Range | None = None
+    """Start and end of the design gate. By default from behind the first breaks to where noise takes over."""
+
+    def design(
+        self, job: Job, traces: TraceSet, first_breaks: Table | None = None, signal: Signal | None = None
+    ) -> dict[str, np.ndarray]:
+        found = find_signal(job, traces, signal)
+        at = seismic.decon.design_frequencies(traces.dt, found["high"], 1 / self.operator_s)
+        gated = traces.assign(**gates(traces, first_breaks, found, self.gate_s).columns)
+        terms = decompose(job, traces.headers, np.concatenate(job.map(partial(_log_spectra, at), job.split(gated))))
+        band = found["low"], found["high"]
+        source, receiver = seismic.decon.inverse_spectra(
+            terms, at, band, self.prewhitening_percent / 100, self.blueness
+        )
+        design = {"at": at, "source": source, "receiver": receiver}
+
+        misfit = DECIBELS * terms.scatter_after
+        job.report(misfit_db=round(misfit, 2))
+        if misfit > 3:
+            job.warn(f"the spectra depart by {misfit:.1f} dB from a surface-consistent model", "gate_s")
+        show_change(job, "Surface-consistent deconvolution", self, traces, design)
+        job.show("Inverse filters", _spread("Sources", at, source), _spread("Receivers", at, receiver))
+        return design
+
+    def apply(self, traces: Traces, design: dict[str, np.ndarray]) -> Traces:
+        filters = (design["source"], traces.headers["shot"]), (design["receiver"], traces.headers["receiver"])
+        return traces.with_data(seismic.decon.surface_consistent(traces.data, traces.dt, design["at"], *filters))
+
+
+def _log_spectra(at: np.ndarray, part: TraceSet) -> np.ndarray:
+    measure = seismic.decon.log_spectra
+    return np.concatenate(
+        [measure(b.data, b.dt, b.headers["gate_start"], b.headers["gate_end"], at) for b in part.blocks()]
+    )
+
+
+def _spread(title: str, at: np.ndarray, log_amplitudes: np.ndarray) -> Panel:
+    levels = DECIBELS * (log_amplitudes - np.median(log_amplitudes))
+    curves = [Curve(f"{share} % of stations below", at, np.percentile(levels, share, axis=0)) for share in (5, 50, 95)]
+    return Panel(title, "Frequency (Hz)", "Gain (dB)", curves)
+
+
+class SpikingDecon(Filter):
+    """Spiking deconvolution with a filter for each trace. It changes relative amplitude a little, trace by trace."""
+
+    name = "spiking_decon"
+
+    operator_s: float = Field(0.1, gt=0, le=1)
+    """The longest lag of the prediction-error filter."""
+    prewhitening_percent: float = Field(0.1, gt=0, le=100)
+    """Added to the zero lag of the autocorrelation."""
+    gate_s: Range | None = None
+    """The design gate. By default as for `surface_decon` where there are first breaks, else the whole trace."""
+
+    def design(
+        self, job: Job, data: TraceSet | Section, first_breaks: Table | None = None, signal: Signal | None = None
+    ) -> dict[str, Any]:
+        design = {}
+        if self.gate_s and self.gate_s[0] + self.operator_s >= min(self.gate_s[1], data.times[-1]):
+            raise InputError(
+                f"{job.stage}: gate_s holds less of the {data.times[-1]:g} s trace than operator_s; widen it"
+            )
+        if first_breaks is not None and not isinstance(data, Section) and is_shots(data):
+            gate = gates(data, first_breaks, find_signal(job, data, signal), self.gate_s)
+            design["headers"] = Table({"decon_gate": np.column_stack([gate["gate_start"], gate["gate_end"]])})
+        design["by_trace"] = "headers" in design
+        show_change(job, "Spiking deconvolution", self, data, design)
+        return design
+
+    def apply(self, traces: Traces, design: dict[str, Any]) -> Traces:
+        count, samples = traces.data.shape
+        gate = traces.headers["decon_gate"] if design["by_trace"] else self.gate_s or (0, samples * traces.dt)
+        first, last = np.rint(np.broadcast_to(gate, (count, 2)) / traces.dt).T
+        lags = max(round(self.operator_s / traces.dt), 1)
+        return traces.with_data(seismic.decon.spiking(traces.data, lags, self.prewhitening_percent / 100, first, last))
+
+
+class Shaping(Filter):
+    """Zero-phase gains, by time and frequency, that all traces share."""
+
+    title: ClassVar[str]
+
+    band_hz: Range | None = None
+    """Where the spectrum is shaped; by default the signal's band. Outside it the gain stays at the edge's."""
+    window_s: float = Field(1.0, ge=0.2)
+    """The time over which spectra are averaged; longer than the trace gives one filter for all times."""
+    resolution_hz: float = Field(15.0, ge=1)
+    """Detail in the spectrum that is finer than this is geology, and stays."""
+    blueness: float = Field(0.25, ge=-1, le=1)
+    """The output's amplitude rises as frequency to this power, as reflectivity's does; 0 is white."""
+    limit_db: float = Field(15.0, gt=0, le=60)
+    """The largest gain or cut."""
+
+    def design(
+        self, job: Job, data: TraceSet | Section, first_breaks: Table | None = None, signal: Signal | None = None
+    ) -> dict[str, Any]:
+        found = find_signal(job, data, signal)
+        band = self.band_hz or (round(found["low"], 1), round(found["high"], 1))
+        if min(band[1], 0.5 / data.dt) - band[0] < 2:
+            raise InputError(f"{job.stage}: band_hz must span 2 Hz or more below Nyquist, {0.5 / data.dt:g} Hz")
+        gains = seismic.whitening.design(
+            reflections(job, data, first_breaks),
+            data.dt,
+            band,
+            until=found["strong_until"],
+            window=self.window_s,
+            resolution=self.resolution_hz,
+            blueness=self.blueness,
+            limit=self.limit_db,
+        )
+        job.chose(band_hz=list(band))
+        job.report(rms_gain_db=round(gains.tilt, 2))
+        design = gains._asdict()
+        show_change(job, self.title, self, data, design)
+        return design
+
+    def apply(self, traces: Traces, design: dict[str, Any]) -> Traces:
+        return traces.with_data(seismic.whitening.whiten(traces.data, seismic.whitening.Gains(**design)))
+
+
+class Whiten(Shaping):
+    """Time-variant spectral whitening of shots, with gains that the whole line shares, so relative amplitude stays."""
+
+    name = "whiten"
+    title = "Spectral whitening"
+
+
+class ZeroPhaseDecon(Shaping):
+    """Zero-phase deconvolution of a stack or of offset planes: win back the band that stretch and stacking took."""
+
+    name = "zero_phase_decon"
+    title = "Zero-phase deconvolution"

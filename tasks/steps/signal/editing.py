@@ -1,0 +1,184 @@
+"""Trace edits, and the polarity of the trailing spread."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from pydantic import Field, PositiveFloat
+
+from .... import seismic
+from ....storage.errors import InputError
+from ....storage.figures import Curve, Panel
+from ....storage.model import Table, Traces
+from ...step import Filter
+from .probing import sample, show_change
+
+if TYPE_CHECKING:
+    from ...job import Job
+    from ...survey import Survey
+    from ...traceset import TraceSet
+
+REVERSED, SPIKY, FIRST_HUM = 1, 2, 4  # bits of the header `repair`; each line of hum has one
+ACTIONS = {
+    "dead": "killed",
+    "noisy": "killed",
+    "listed": "killed",
+    "reversed": "flipped",
+    "spiky": "repaired",
+    "humming": "repaired",
+}
+
+
+class Edit(Filter):
+    """Kill dead and noisy traces, repair spikes and power-line hum, and turn reversed traces over."""
+
+    name = "edit"
+    takes = "traces"
+    gives = ("traces", "edits")
+
+    tolerance: float = Field(4.0, gt=1)
+    """How many times noisier than its neighbours a trace may be."""
+    mains_hz: list[PositiveFloat] = Field(default=[50.0, 60.0], max_length=3)
+    """Where to look for hum, with its harmonics; an empty list leaves hum alone."""
+    spikes: bool = True
+    """Repair spikes of up to three samples."""
+    reversals: bool = True
+    """Turn over receivers, shots and traces whose first arrivals oppose their neighbours'."""
+    kill_records: list[int] = Field(default_factory=list)
+    """Field records to kill whatever they look like."""
+    kill_traces: list[tuple[int, int]] = Field(default_factory=list)
+    """Pairs of field record and channel to kill as well."""
+
+    def design(self, job: Job, traces: TraceSet, edits: Table | None = None) -> dict[str, Any]:
+        headers, lines = traces.headers, seismic.edits.hum_lines(self.mains_hz, traces.dt)
+        listed = self._listed(job, headers)
+        parts = job.map(partial(_measure, lines, self.spikes), job.split(traces))
+        repair, quiet, loud, arrivals = (np.concatenate(column) for column in zip(*parts, strict=True))
+        faults = self._judge(headers, quiet, loud) | {"listed": listed}
+        live = headers["live"] & ~(faults["dead"] | faults["noisy"] | listed)
+        if not live.any():
+            raise InputError(f"{job.stage}: every trace is dead; check that the file holds this component's samples")
+        if self.reversals:
+            repair[live] |= _reversed(job, arrivals[live], headers.take(live))
+        repair[~live] = 0
+        faults |= {"reversed": repair & REVERSED > 0, "spiky": repair & SPIKY > 0, "humming": repair >= FIRST_HUM}
+
+        killed = 100 * (1 - live.sum() / headers["live"].sum())
+        job.report(killed_percent=round(killed, 2), **{f"{name}_traces": int(f.sum()) for name, f in faults.items()})
+        if killed > 15:
+            job.warn(f"{killed:.0f} % of the traces were killed; look at the map of edits", "tolerance")
+        table = _tabulate(str(job.component), headers, faults, edits)
+        job.product("edits", table)
+        design = {"headers": Table({"live": live, "repair": repair}), "lines": lines, "edits": table}
+        job.show("Map of edits", _map(headers, faults))
+        show_change(job, "Edits", self, traces, design)
+        return design
+
+    def _listed(self, job: Job, headers: Table) -> np.ndarray:
+        listed = np.zeros(len(headers), bool)
+        for record, channel in [(record, None) for record in self.kill_records] + self.kill_traces:
+            found = (headers["record"] == record) & (channel is None or headers["channel"] == channel)
+            if not found.any():
+                place = f"record {record}" + ("" if channel is None else f", channel {channel}")
+                raise InputError(f"{job.stage}: there is no {place} to kill; correct kill_records or kill_traces")
+            listed |= found
+        return listed
+
+    def _judge(self, headers: Table, quiet: np.ndarray, loud: np.ndarray) -> dict[str, np.ndarray]:
+        edits, present = seismic.edits, headers["live"]
+        dead, noisy = edits.dead_and_noisy(quiet, loud * present, headers["shot"], headers["offset"], self.tolerance)
+        # A station that is noisy in most shots is noisy in all; a strong shot only hides it.
+        noisy |= edits.mostly(noisy, headers["receiver"], ~dead) & ~dead
+        return {"dead": dead, "noisy": noisy}
+
+    def apply(self, traces: Traces, design: dict[str, Any]) -> Traces:
+        data, repair, lines = traces.data, traces.headers["repair"], design["lines"]
+        data[~traces.headers["live"]] = 0
+        if (rows := np.flatnonzero(repair >= SPIKY)).size:
+            faulty = data[rows]
+            if self.spikes:
+                seismic.edits.despike(faulty)
+            seismic.edits.remove_hum(faulty, traces.dt, lines, repair[rows, None] & _hum_bits(lines) > 0)
+            data[rows] = faulty
+        data[repair & REVERSED > 0] *= -1
+        return traces
+
+
+def _hum_bits(lines: np.ndarray) -> np.ndarray:
+    return FIRST_HUM << np.arange(len(lines), dtype=np.int32)
+
+
+def _measure(lines: np.ndarray, spikes: bool, part: TraceSet) -> list[np.ndarray]:
+    """The repairs that each trace needs; then, once repaired, its quiet and loud levels and its first arrival."""
+    edits, found = seismic.edits, []
+    for block in part.blocks():
+        data = block.data
+        data[~np.isfinite(data.sum(axis=1))] = 0
+        spiky = edits.despike(data) > 0 if spikes else False
+        humming = edits.find_hum(data, block.dt, lines)
+        edits.remove_hum(data, block.dt, lines, humming)
+        repair = (humming @ _hum_bits(lines) + SPIKY * spiky).astype(np.int32)
+        found.append((repair, *edits.levels(data, block.dt), seismic.polarity.first_arrivals(data, block.dt)))
+    return [np.concatenate(column) for column in zip(*found, strict=True)]
+
+
+def _reversed(job: Job, arrivals: np.ndarray, headers: Table) -> np.ndarray:
+    flipped, agreement = seismic.polarity.reversals(arrivals, headers["shot"], headers["receiver"], headers["offset"])
+    job.report(first_arrivals_alike_percent=round(100 * agreement, 1))
+    if agreement < 0.7 and job.component != "transverse":
+        job.warn(
+            f"only {100 * agreement:.0f} % of neighbouring first arrivals agree in sign (50 % is chance), "
+            "so a reversed station could go unnoticed",
+            "reversals",
+        )
+    return flipped
+
+
+def _tabulate(component: str, headers: Table, faults: dict[str, np.ndarray], earlier: Table | None) -> Table:
+    """A row for each fault of each trace, after the rows of the components that were edited before."""
+    rows = np.concatenate([np.flatnonzero(found) for found in faults.values()])
+    counts = [int(found.sum()) for found in faults.values()]
+    columns = {"component": np.full(len(rows), component)}
+    columns |= {name: headers[name][rows] for name in ("record", "channel", "receiver_x", "receiver_y")}
+    columns |= {"fault": np.repeat(list(faults), counts), "action": np.repeat([ACTIONS[f] for f in faults], counts)}
+    if earlier is not None:
+        columns = {name: np.concatenate([earlier[name], column]) for name, column in columns.items()}
+    return Table(columns)
+
+
+def _map(headers: Table, faults: dict[str, np.ndarray]) -> Panel:
+    shown = {name: np.flatnonzero(found)[:: found.sum() // 3000 + 1] for name, found in faults.items() if found.any()}
+    curves = [Curve(n, headers["receiver_along"][r], headers["source_along"][r], "points") for n, r in shown.items()]
+    ends = np.flatnonzero(np.diff(headers["shot"], prepend=-1))
+    outline = np.r_[ends, np.r_[ends[1:] - 1, len(headers) - 1][::-1], 0]
+    curves.append(Curve("spread", headers["receiver_along"][outline], headers["source_along"][outline]))
+    return Panel("Edited traces", "Receiver position (m)", "Source position (m)", curves)
+
+
+class Polarity(Filter):
+    """Reverse the trailing spread of a horizontal component, so that both sides of a shot stack (Schafer, §2.2)."""
+
+    name = "polarity"
+    takes = "traces"
+
+    @classmethod
+    def settings(cls, survey: Survey, component: str | None) -> dict[str, Any] | None:
+        return None if component == "vertical" else {}
+
+    def design(self, job: Job, traces: TraceSet) -> None:
+        shots = sample(job, traces)
+        arrivals = seismic.polarity.first_arrivals(shots.data, shots.dt)
+        alike = seismic.polarity.across_the_shot(arrivals, shots.headers["shot"], shots.headers["offset"])
+        job.report(sides_alike_before=round(alike, 2))
+        if alike > 0.5 and job.component == "radial":
+            job.warn(
+                "the first arrivals have one sign on both sides of the shots, so the trailing spread seems to have "
+                "been reversed already; if so, leave this step out (steps: {polarity: false})"
+            )
+        show_change(job, "Polarity of the trailing spread", self, traces, None)
+
+    def apply(self, traces: Traces, design: None) -> Traces:
+        traces.data[traces.headers["offset"] < 0] *= -1
+        return traces

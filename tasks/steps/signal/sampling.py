@@ -1,0 +1,72 @@
+"""The sample interval and the record length that the signal needs."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING, Any
+
+from pydantic import Field
+
+from .... import seismic
+from ....storage.errors import InputError
+from ....storage.model import Traces
+from ...step import Filter
+from .probing import Signal, find_signal, show_change
+
+if TYPE_CHECKING:
+    from ...job import Job
+    from ...traceset import TraceSet
+
+COARSEST = 0.004  # s; picks and interpolation suffer beyond it, however low the band
+TOP_OF_BAND = 0.7  # of the new Nyquist frequency, at most
+
+
+class Resample(Filter):
+    """Find the signal's band and duration, which later steps use, and drop the samples that hold none of it."""
+
+    name = "resample"
+    takes = "traces"
+    gives = ("traces", "signal")
+
+    interval_ms: float | None = Field(None, gt=0)
+    """A whole multiple of the recorded interval. By default the coarsest, up to 4 ms, that holds the band."""
+    length_s: float | None = Field(None, ge=0.2)
+    """By default the whole record, unless a quarter or more of it is nothing but ambient noise."""
+
+    def design(self, job: Job, traces: TraceSet) -> dict[str, Any]:
+        signal = find_signal(job, traces, None)
+        factor, recorded = self._factor(job, traces.dt, signal), float(traces.times[-1])
+        needed = math.ceil(12.5 * signal["fades_at"] + 1) / 10  # a stack shows what single traces hide
+        length = min(self.length_s or (needed if needed < 0.75 * recorded else recorded), recorded)
+        length, interval = round(length, 6), factor * traces.dt
+        job.chose(interval_ms=round(1000 * interval, 6), length_s=length)
+        job.report(
+            band_hz=[round(signal["low"], 1), round(signal["high"], 1)],
+            strong_until_s=round(signal["strong_until"], 2),
+            signal_to_noise_db=round(10 * math.log10(max(signal["signal_to_noise"], 0.01)), 1),
+        )
+        if signal["signal_to_noise"] < 0.5:
+            job.warn("the records hardly rise above their noise, so the band and the design gates are guesses")
+        if factor > 1 and signal["high"] > 0.4 / interval:
+            job.warn(f"there is signal to {signal['high']:.0f} Hz, which this interval cuts off", "interval_ms")
+        samples = min(int(length / interval + 1e-3), (traces.samples - 1) // factor) + 1
+        design = {"dt": interval, "samples": samples, "signal": signal, "skip": samples == traces.samples}
+        if not design["skip"]:
+            show_change(job, "Resampling", self, traces, design)
+        return design
+
+    def _factor(self, job: Job, recorded: float, signal: Signal) -> int:
+        if self.interval_ms is None:
+            most = min(COARSEST, TOP_OF_BAND / (2 * signal["high"])) / recorded
+            return 2 ** max(math.floor(math.log2(most) + 1e-6), 0)
+        factor = self.interval_ms / 1000 / recorded
+        if round(factor) < 1 or abs(factor - round(factor)) > 1e-3:
+            raise InputError(
+                f"{job.stage}: interval_ms is {self.interval_ms:g}, but the traces are sampled at "
+                f"{1000 * recorded:g} ms; give a whole multiple of that"
+            )
+        return round(factor)
+
+    def apply(self, traces: Traces, design: dict[str, Any]) -> Traces:
+        data = seismic.filters.decimate(traces.data, round(design["dt"] / traces.dt), design["samples"])
+        return Traces(data, design["dt"], traces.headers)
