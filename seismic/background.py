@@ -1,38 +1,94 @@
-"""Spread well logs along a section's layering. Values are ln Vp, ln Vs and ln density, by level."""
+"""Spread well logs along a section's layering. Rock is (3, trace, sample): ln Vp, ln Vs and ln density."""
+
+from collections.abc import Sequence
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from . import structure, wavelet
-from .logs import Logs, cell_means, in_time
+from .line_tie import Site
+from .logs import cell_means, in_time
 
 
-def by_level(logs: Logs, levels: np.ndarray, dt: float, samples: int) -> tuple[np.ndarray, np.ndarray]:
-    """A well's three logs at each level, and its coverage (0 to 1). `levels` gives the level (s) of each depth.
+class WellModel(NamedTuple):
+    """The wells by level, and the layering that carries them along the line."""
 
-    Below the well the mean of its last 50 m holds.
-    """
-    rock = np.log([logs.vp, logs.vs, logs.rho])
-    last = rock[:, logs.depth > logs.depth[-1] - 50].mean(1, keepdims=True)
-    values = in_time(np.hstack([rock, last]), np.r_[levels, levels[-1] + dt], dt, samples)
-    return values, cell_means(np.r_[0.0, logs.has_vp[1:-1], 0.0], levels, (np.arange(samples + 1) - 0.5) * dt)
+    places: np.ndarray
+    """The fractional trace of each well."""
+    logs: np.ndarray
+    """(well, 3, level). Below a well, the mean of its last 50 m holds."""
+    measured: np.ndarray
+    """(well, 3, level): 1 where each log was measured."""
+    depths: np.ndarray
+    """(well, level), m."""
+    times: np.ndarray
+    """(trace, level): see `structure.follow`."""
+    dt: float
+
+    @classmethod
+    def of(cls, sites: Sequence[Site], times: np.ndarray, dt: float) -> Self:
+        level_of, axis = structure.invert(times, dt), np.arange(times.shape[1]) * dt
+        values, measured, depths = [], [], []
+        for site in sites:
+            logs, levels = site.logs, site.levels(level_of, "pp", dt)
+            rock = np.log([logs.vp, logs.vs, logs.rho])
+            last = rock[:, logs.depth > logs.depth[-1] - 50].mean(1, keepdims=True)
+            values.append(in_time(np.hstack([rock, last]), np.r_[levels, levels[-1] + dt], dt, axis.size))
+            has = np.array([logs.has_vp, logs.has_vs, logs.has_rho], float)
+            has[:, [0, -1]] = 0
+            measured.append(cell_means(has, levels, np.r_[axis, axis[-1] + dt] - dt / 2))
+            depths.append(structure.extend(axis, levels, logs.depth, float(np.exp(last[0, 0])) / 2))
+        return cls(np.array([site.trace for site in sites]), *map(np.array, (values, measured, depths)), times, dt)
+
+    @property
+    def coverage(self) -> np.ndarray:
+        """(well, level): 1 where the sonic was measured."""
+        return self.measured[:, 0]
+
+    def without(self, well: int) -> Self:
+        kept = np.arange(self.places.size) != well
+        return self._replace(**{name: getattr(self, name)[kept] for name in ("places", "logs", "measured", "depths")})
+
+    def blend(self, values: np.ndarray) -> np.ndarray:
+        """Values at the wells (well, ..., level) on every trace (..., trace, level)."""
+        weights = shares(len(self.times), self.places, self.coverage)
+        return np.einsum("w...l,wxl->...xl", values.astype(np.float32), weights)
+
+    def at_wells(self, flat: np.ndarray, width: float) -> np.ndarray:
+        """The mean of a flattened section about each well, over `width` traces."""
+        return np.array([structure.local_mean(flat, place, width) for place in self.places])
+
+    def away_from_wells(self, flat: np.ndarray) -> np.ndarray:
+        """How a smooth flattened section differs from what it is at the wells."""
+        return flat - self.blend(self.at_wells(flat, 0))
+
+    def flatten(self, section: np.ndarray) -> np.ndarray:
+        return structure.flatten(section, self.times, self.dt)
+
+    def unflatten(self, flat: np.ndarray) -> np.ndarray:
+        """One flattened section or several, in time."""
+        positions = structure.invert(self.times, self.dt) / self.dt
+        return np.reshape([structure.sample(f, positions) for f in flat.reshape(-1, *positions.shape)], flat.shape)
+
+    def rock(self) -> np.ndarray:
+        """The logs along the layering, in time, with all their detail."""
+        return self.unflatten(self.blend(self.logs))
+
+    def depth(self, vp: np.ndarray) -> np.ndarray:
+        """The depth (m) of each sample of a Vp section, made to agree with the wells' tied times."""
+        own = depth_of(vp, self.dt)
+        drift = wavelet.smooth(self.depths - self.at_wells(self.flatten(own), 0), 0.02 / self.dt)
+        return np.maximum.accumulate(own + self.unflatten(self.blend(drift)), axis=1)
 
 
-def shares(along: np.ndarray, wells_along: np.ndarray, coverage: np.ndarray) -> np.ndarray:
-    """The weight (well, trace, level) of each well: by inverse square distance, among the wells that reach the level.
-
-    `along` and `wells_along` are positions in m, and `coverage` is (well, level).
-    """
-    nearness = 1 / ((along - wells_along[:, None]) ** 2 + 1.0)
-    weights = nearness[:, :, None] * (wavelet.smooth(coverage, 5) ** 4 + 1e-9)[:, None, :]
+def shares(traces: int, places: np.ndarray, coverage: np.ndarray) -> np.ndarray:
+    """The weight (well, trace, level) of each well: by inverse square distance, among those that reach the level."""
+    nearness = 1 / ((np.arange(traces) - places[:, None]) ** 2 + 0.25)
+    weights = nearness[:, :, None] * (np.maximum(wavelet.smooth(coverage, 5), 0) ** 4 + 1e-9)[:, None, :]
     return (weights / weights.sum(0)).astype(np.float32)
 
 
-def spread(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """Blend the wells' `values` (well, property, level) into (property, trace, level)."""
-    return np.einsum("wpl,wxl->pxl", values.astype(np.float32), weights)
-
-
-def depths(vp: np.ndarray, dt: float) -> np.ndarray:
+def depth_of(vp: np.ndarray, dt: float) -> np.ndarray:
     """The depth (m) of each sample of a Vp section in P-P time."""
     return (np.cumsum(vp, axis=-1) - (vp + vp[..., :1]) / 2) * dt / 2
 

@@ -26,6 +26,7 @@ class WellTie(NamedTuple):
 
     logs: Logs
     """With the image's times."""
+    dt: float
     match: tie.Match
     weights: np.ndarray
     """Which times the tie rests on, 0 to 1."""
@@ -102,7 +103,9 @@ def tie_well(trace: np.ndarray, dt: float, logs: Logs, mode: str, angles: np.nda
     gain = matching_gain(rotated, synthetic, weights, dt)
     if search.phase is None:
         turn *= np.exp(-1j * _residual_phase(rotated * gain, synthetic, weights, dt))
-    return WellTie(logs, match, weights, stack, synthetic, spectrum, turn, gain, wavelet.convolve(trace, turn) * gain)
+    return WellTie(
+        logs, dt, match, weights, stack, synthetic, spectrum, turn, gain, wavelet.convolve(trace, turn) * gain
+    )
 
 
 def matching_gain(traces: np.ndarray, models: np.ndarray, weights: np.ndarray, dt: float) -> np.ndarray:

@@ -62,9 +62,20 @@ def blimp_scale(trace: np.ndarray, log: np.ndarray, weights: np.ndarray, dt: flo
 
     `weights` select the logged times.
     """
-    gain = pass_band(trace.size, dt, split, high) * integrator(trace.size)
+    gain = pass_band(trace.shape[-1], dt, split, high) * integrator(trace.shape[-1])
     found, wanted = (np.abs(fft.rfft(wavelet.convolve(a, gain) * weights)).sum() for a in (trace, differentiate(log)))
     return float(wanted / found) if found else 0.0
+
+
+def colouring(
+    traces: np.ndarray, logs: np.ndarray, weights: np.ndarray, dt: float, split: float, high: float
+) -> np.ndarray:
+    """The smooth gain, near 1 in the band and at most 3, that gives `traces` the spectrum of the contrasts of `logs`."""
+    resolution = 2 * wavelet.resolution_of(weights.mean(0), dt)
+    band = pass_band(traces.shape[-1], dt, split, high)
+    found, wanted = (wavelet.convolve(a, band) * weights for a in (traces, differentiate(logs)))
+    gain = np.sqrt(wavelet.power(wanted, dt, resolution) / wavelet.power(found, dt, resolution))
+    return np.clip(gain / np.median(gain[band >= 0.5 * band.max()]), 1 / 3, 3)
 
 
 def constrained(contrasts: np.ndarray, guess: np.ndarray, damping: float) -> np.ndarray:

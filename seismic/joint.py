@@ -9,27 +9,38 @@ the data's band, and with them the contrast of a thin bed.
 Rock is (3, trace, level): ln Vp, ln Vs and ln density.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from . import calibration, inversion, structure, wavelet
+from . import calibration, inversion, wavelet
+from .background import WellModel
 from .wavelet import convolve, smooth
 
 
-class Wells(NamedTuple):
-    """The wells, by level."""
+class Settings(NamedTuple):
+    """Distances are in traces."""
 
-    traces: np.ndarray
-    """The position of each, in traces."""
-    logs: np.ndarray
-    """(well, 3, level)"""
-    coverage: np.ndarray
-    """(well, level): 1 where logged."""
-    shares: np.ndarray
-    """(well, trace, level): the weight of each well."""
-    width: float
-    """A well stands for the traces within about this many of it."""
+    split: float
+    """Hz. The wells' logs below this hold everywhere."""
+    passes: int
+    smoothing: float
+    radius: float
+    """Within which the rock is taken to be a well's."""
+    floor: float
+    """The least departure expected, as a share of the variation down the wells."""
+
+
+class Result(NamedTuple):
+    """Each is by trace and level."""
+
+    rock: np.ndarray
+    departure: np.ndarray
+    persistence: np.ndarray
+    """How much of the wells' detail is kept, 0 to 1."""
+    error: np.ndarray
+    """The standard deviation of ln Vp/Vs."""
 
 
 class Observation(NamedTuple):
@@ -40,54 +51,7 @@ class Observation(NamedTuple):
     response: np.ndarray
     trust: np.ndarray
     persistence: np.ndarray
-    """(trace, level): how much of the wells' seismic character is found there; 1 is all of it."""
-
-
-def observe(flat: np.ndarray, live: np.ndarray, weights: np.ndarray, wells: Wells, dt: float) -> Observation:
-    """Find a flattened stack's wavelet at the wells, and its noise along the line. `weights` is (3, level)."""
-    samples = flat.shape[1]
-
-    def at_wells(section: np.ndarray) -> np.ndarray:
-        return np.array([structure.local_mean(section, trace, wells.width) for trace in wells.traces])
-
-    logged = np.clip(2 * smooth(wells.coverage * (at_wells(live) > 0.8), 0.012 / dt) - 1, 0, 1)
-    reflectivity = (weights * inversion.differentiate(wells.logs)).sum(1)
-    pilots = at_wells(flat)
-    synthetic = convolve(reflectivity, wavelet.least_squares(pilots, reflectivity, logged, dt).spectrum)
-    gain = calibration.matching_gain(pilots, synthetic, logged, dt)
-    flat, pilots = flat * gain, pilots * gain
-    found = wavelet.least_squares(pilots, reflectivity, logged, dt)
-
-    expected = np.einsum("wl,wxl->xl", pilots, wells.shares) * live
-    level = wavelet.envelope(expected, 0.1 / dt)
-    shared, total = (smooth(smooth(a * expected / level**2, 0.25 / dt), wells.width, 0) for a in (flat, expected))
-    persistence = np.maximum(shared, 0) / np.maximum(total, 0.05)
-    departure = (flat - persistence * expected) * live
-
-    # What is typical of the line is noise; the median keeps the anomalies out of it.
-    rough = departure - smooth(departure, 4 * wells.width, 0)
-    energy = np.where(live, smooth(rough**2, 0.08 / dt), np.inf)
-    typical = np.take_along_axis(np.sort(energy, 0), live.sum(0, keepdims=True) // 2, 0)[0]
-    misfit = np.sum(((pilots - convolve(reflectivity, found.spectrum)) * logged) ** 2) / np.sum(logged**2)
-    noise = np.sqrt(np.where(np.isfinite(typical), typical, misfit) + (0.01 if len(flat) > 4 else 1) * misfit)
-    window = logged.max(0)
-    resolution = wavelet.resolution_of(window, dt)
-    colour = wavelet.power(rough / noise * window, dt, resolution) / np.sum(window**2)
-    # An uncertain wavelet makes noise of the signal itself.
-    doubt = np.minimum(found.variance, 1) * wavelet.power(pilots / noise * logged, dt, resolution) / np.sum(window**2)
-    colour = colour + doubt + 0.01 * max(colour.max(), 1.0)
-    whitened = convolve(departure / noise, colour**-0.5)
-    # Some traces, as at the ends of the line, are noisier than the rest at all times.
-    loudness = smooth(np.median(np.abs(whitened[:, window > 0.5 * window.max()]), axis=1) / 0.6745, wells.width / 2, 0)
-    trust = (live / np.maximum(loudness / np.median(loudness), 1)[:, None]).astype(np.float32)
-    derivative = 2j * np.pi * wavelet.frequencies(samples, 1.0)
-    return Observation(
-        (whitened * trust).astype(np.float32),
-        (weights / noise).astype(np.float32),
-        found.spectrum * derivative / np.sqrt(colour),
-        trust,
-        persistence,
-    )
+    """How much of the stack's character at the wells is found at each place; 1 is all of it."""
 
 
 class Prior(NamedTuple):
@@ -99,32 +63,104 @@ class Prior(NamedTuple):
     """The power spectrum down a trace, of mean 1."""
 
 
-def prior(wells: Wells, dt: float, split: float) -> Prior:
-    """Measure the wells' variation above `split` Hz. Vs and density always keep some freedom of their own."""
-    detail = (wells.logs - inversion.low_pass(wells.logs, dt, split)) * wells.coverage[:, None]
+def invert(stacks: Sequence[tuple[np.ndarray, np.ndarray]], wells: WellModel, settings: Settings) -> Result:
+    """Invert stacks, each an image in P-P time with the weights (3, level) of ln Vp, ln Vs and ln density in it."""
+    stride = max(int(settings.smoothing), 1)  # nothing finer is left after the smoothing
+    coarse, radius = wells._replace(places=wells.places / stride, times=wells.times[::stride]), settings.radius / stride
+    observations = []
+    for image, weights in stacks:
+        live = smooth(wells.flatten((image != 0).astype(np.float32)), 1)[::stride] > 0.9
+        flat = smooth(wells.flatten(image), settings.smoothing, 0)[::stride] * live
+        if (wells.coverage * live.mean(0)).sum() * wells.dt > calibration.SHORTEST:
+            observations.append(observe(flat, live, weights, coarse, radius))
+    if not observations:
+        raise ValueError("no stack is live where the wells were logged")
+    # Noise alone takes a little from the likeness to the wells, so only what falls well short of 1 counts.
+    persistence = np.clip(1.3 * np.max([o.persistence for o in observations], axis=0), 0, 1).astype(np.float32)
+    floor = np.sqrt(settings.floor**2 + (1 - persistence) ** 2)
+    expected, data = prior(wells, settings.split), np.array([o.departure for o in observations])
+    scale = np.ones_like(floor)
+    departure = solve(observations, data, expected, scale)
+    for _ in range(settings.passes):
+        energy = (np.tensordot(np.linalg.inv(expected.root), departure, 1) ** 2).sum(0)
+        scale = np.sqrt(np.maximum(smooth(smooth(energy, 0.006 / wells.dt), 0.4 * radius, 0), 0) + floor**2)
+        departure = solve(observations, data, expected, scale)
+    error = _error(observations, expected, scale, wells.dt, radius)
+
+    at = np.arange(len(wells.times)) / stride
+    left = at.astype(int)
+    right, share = np.minimum(left + 1, len(floor) - 1), (at - left).astype(np.float32)[:, None]
+    departure, persistence, error = (
+        a[..., left, :] * (1 - share) + a[..., right, :] * share for a in (departure, persistence, error)
+    )
+    trend = inversion.low_pass(wells.logs, wells.dt, settings.split)
+    rock = wells.blend(trend) + persistence * wells.blend(wells.logs - trend) + departure
+    return Result(rock, departure, persistence, error)
+
+
+def observe(flat: np.ndarray, live: np.ndarray, weights: np.ndarray, wells: WellModel, radius: float) -> Observation:
+    """Find a flattened stack's wavelet at the wells, and its noise along the line."""
+    dt, pilots = wells.dt, wells.at_wells(flat, radius)
+    logged = np.clip(2 * smooth(wells.coverage * (wells.at_wells(live, radius) > 0.7), 0.012 / dt) - 1, 0, 1) + 1e-6
+    reflectivity = (weights * inversion.differentiate(wells.logs)).sum(1)
+    balance = 1 / wavelet.envelope(np.sqrt((pilots**2).mean(0)), 0.08 / dt)
+    synthetic = convolve(reflectivity, wavelet.statistical(pilots * balance * logged, reflectivity * logged, dt))
+    gain = calibration.matching_gain(pilots, synthetic, logged, dt)
+    flat, pilots = flat * gain, pilots * gain
+    found = wavelet.least_squares(pilots, reflectivity, logged, dt)
+
+    expected = wells.blend(pilots) * live
+    level = wavelet.envelope(expected, 0.1 / dt)
+    shared, total = (smooth(smooth(a * expected / level**2, 0.25 / dt), radius, 0) for a in (flat, expected))
+    persistence = np.maximum(shared, 0) / np.maximum(total, 0.05)
+    departure = flat - persistence * expected
+
+    # What is typical of the line is noise; the median keeps the anomalies out of it.
+    rough = (departure - smooth(departure, 4 * radius, 0)) * live
+    energy = np.sort(np.where(live, smooth(rough**2, 0.08 / dt), np.inf), 0)
+    typical = np.take_along_axis(energy, live.sum(0, keepdims=True) // 2, 0)[0]
+    misfit = np.sum(((pilots - convolve(reflectivity, found.spectrum)) * logged) ** 2) / np.sum(logged**2)
+    noise = np.sqrt(np.where(np.isfinite(typical), np.abs(typical), misfit) + 0.01 * misfit + 1e-20)
+    window = logged.max(0)
+    resolution = wavelet.resolution_of(window, dt)
+    # An uncertain wavelet makes noise of the signal itself.
+    doubt = np.minimum(found.variance, 1) * wavelet.power(pilots / noise * logged, dt, resolution)
+    colour = (wavelet.power(rough / noise * window, dt, resolution) + doubt) / np.sum(window**2)
+    colour += 0.01 * max(colour.max(), 1.0)
+    whitened = convolve(departure / noise, colour**-0.5)
+    # Some traces, as at the ends of the line, are noisier than the rest at all times.
+    loudness = smooth(np.median(np.abs(whitened[:, window > 0.5 * window.max()]), axis=1), radius / 2, 0)
+    trust = (live / np.maximum(loudness / (np.median(loudness) + 1e-6), 1)[:, None]).astype(np.float32)
+    response = found.spectrum * 2j * np.pi * wavelet.frequencies(flat.shape[1], 1.0) / np.sqrt(colour)
+    return Observation(
+        (whitened * trust).astype(np.float32), (weights / noise).astype(np.float32), response, trust, persistence
+    )
+
+
+def prior(wells: WellModel, split: float) -> Prior:
+    """Measure the wells' variation above `split` Hz."""
+    detail = (wells.logs - inversion.low_pass(wells.logs, wells.dt, split)) * wells.coverage[:, None]
     covariance = np.einsum("wpl,wql->pq", detail, detail) / np.sum(wells.coverage**2)
-    covariance = covariance * (0.6 + 0.4 * np.eye(3))  # another rock need not follow the wells' trend
-    root = np.linalg.cholesky(covariance + 1e-7 * np.eye(3))
+    # Another rock need not follow the wells' trend, so the three keep some freedom of their own.
+    root = np.linalg.cholesky(covariance * (0.6 + 0.4 * np.eye(3)) + 1e-7 * np.eye(3))
     root[np.diag_indices(3)] = np.maximum(np.diag(root), max(root[0, 0], 0.01) * np.array([1, 0.6, 0.2]))
     memory = np.clip(np.sum(detail[..., 1:] * detail[..., :-1]) / (np.sum(detail**2) + 1e-30), 0, 0.95)
     colour = 1 / np.abs(1 - np.sqrt(memory) * np.exp(2j * np.pi * wavelet.frequencies(detail.shape[-1], 1.0))) ** 2
     return Prior(root.astype(np.float32), colour / colour.mean())
 
 
-def forward(observations: list[Observation], rock: np.ndarray) -> np.ndarray:
+def forward(observations: Sequence[Observation], rock: np.ndarray) -> np.ndarray:
     """The whitened stacks (stack, trace, level) of a departure."""
     return np.array([o.trust * convolve(np.einsum("pl,pxl->xl", o.weights, rock), o.response) for o in observations])
 
 
-def adjoint(observations: list[Observation], data: np.ndarray) -> np.ndarray:
+def adjoint(observations: Sequence[Observation], data: np.ndarray) -> np.ndarray:
     """The transpose of `forward`."""
     stacks = np.array([convolve(o.trust * d, o.response.conj()) for o, d in zip(observations, data, strict=True)])
     return np.einsum("spl,sxl->pxl", np.array([o.weights for o in observations]), stacks)
 
 
-def solve(
-    observations: list[Observation], data: np.ndarray, prior: Prior, scale: np.ndarray, iterations: int = 30
-) -> np.ndarray:
+def solve(observations: Sequence[Observation], data: np.ndarray, prior: Prior, scale: np.ndarray) -> np.ndarray:
     """The most likely departure, when its size is `scale` (trace, level) times the wells' own variation.
 
     Conjugate gradients in data space, on every trace at once.
@@ -138,32 +174,25 @@ def solve(
         return np.einsum("sxl,sxl->x", a, b)[:, None] + np.float32(1e-20)
 
     solution, residual, direction = np.zeros_like(data), data.copy(), data.copy()
-    size = first = dot(residual, residual)
-    for _ in range(iterations):
+    size = dot(residual, residual)
+    for _ in range(25):  # a fixed count, so that rounding cannot change where it stops
         image = direction + forward(observations, model(direction))
         step = size / dot(direction, image)
         solution += step * direction
         residual -= step * image
         size, last = dot(residual, residual), size
-        if np.all(size <= 1e-4 * first + 1e-19):
-            break
         direction = residual + size / last * direction
     return model(solution)
 
 
-def invert(
-    observations: list[Observation], prior: Prior, floor: np.ndarray, passes: int, gate: float, width: float
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return the departure and its learned scale, which is never below `floor` (trace, level).
-
-    Each pass takes the scale from the last solution, smoothed over `gate` samples and `width` traces.
-    """
-    data = np.array([o.departure for o in observations])
-    scale = np.ones_like(floor, np.float32)
-    departure = solve(observations, data, prior, scale)
-    for _ in range(passes):
-        parts = np.tensordot(np.linalg.inv(prior.root), departure, 1)
-        energy = smooth(smooth((parts**2).sum(0), gate), width, 0)
-        scale = np.sqrt(np.maximum(energy, 0) + floor**2).astype(np.float32)
-        departure = solve(observations, data, prior, scale)
-    return departure, scale
+def _error(
+    observations: Sequence[Observation], prior: Prior, scale: np.ndarray, dt: float, radius: float
+) -> np.ndarray:
+    """The posterior deviation of ln Vp/Vs, found by inverting a made-up earth and noise with the same statistics."""
+    random = np.random.default_rng(0)
+    parts = convolve(random.standard_normal((3, *scale.shape), np.float32), np.sqrt(prior.colour))
+    earth = np.tensordot(prior.root, scale * parts, 1)
+    data = forward(observations, earth) + random.standard_normal((len(observations), *scale.shape), np.float32)
+    miss = solve(observations, data, prior, scale) - earth
+    relative = smooth(smooth(((miss[0] - miss[1]) / np.sqrt(scale)) ** 2, 0.015 / dt), radius, 0)
+    return np.sqrt(np.maximum(relative, 0) * scale)

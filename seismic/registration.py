@@ -1,11 +1,30 @@
 """Match P-S events to P-P events. A registration is the P-S time (s) of every P-P sample of every trace."""
 
+from collections.abc import Sequence
+from typing import NamedTuple
+
 import numpy as np
 
-from . import structure, tie, wavelet
+from . import background, calibration, structure, tie, wavelet
+from .line_tie import Site
 from .logs import GAMMA_LIMITS
 
 MARGIN = 0.1  # by which a scan must beat chance, which is measured on only the best of its trials
+
+
+class Layered(NamedTuple):
+    """An image, and the times of its levels (see `structure.follow`)."""
+
+    image: np.ndarray
+    dt: float
+    times: np.ndarray
+
+    @property
+    def axis(self) -> np.ndarray:
+        return np.arange(self.image.shape[1]) * self.dt
+
+    def flat(self) -> np.ndarray:
+        return structure.flatten(self.image, self.times, self.dt)
 
 
 def from_gamma(gamma: np.ndarray, ps_dt: float, pp_axis: np.ndarray) -> np.ndarray:
@@ -105,25 +124,72 @@ def scan(
     best = max(trials, key=lambda times: fit(times, weights, 0).score)
     first = fit(best, weights, tie.SHUFFLES)
     # Times at which the two turn out to be unlike are noise in one of them, and would only bend the result.
-    likeness, period = mismatch(pp[None], mapped(np.interp(first.move(axis), axis, best))[None], weights, pp_dt, 0)
-    likeness = (likeness[0] * np.exp(-1j * np.radians(first.phase))).real
-    alike = weights * np.clip(3 * likeness / max(likeness.max(), 1e-6) - 1, 0, 1)
+    product, period = mismatch(pp[None], mapped(np.interp(first.move(axis), axis, best))[None], weights, pp_dt, 0)
+    agreement = (product[0] * np.exp(-1j * np.radians(first.phase))).real
+    alike = weights * np.clip(3 * agreement / max(agreement.max(), 1e-6) - 1, 0, 1)
     match = fit(best, alike, 0) if alike.sum() * pp_dt > 8 * period else first
     match = match._replace(score=first.score, chance=first.chance, rival=first.rival, freedom=first.freedom)
     pp_picks = axis[(axis >= match.knots[0]) & (axis <= match.knots[-1]) & (match.move(axis) > pp_dt)]
     return through(pp_picks, np.interp(match.move(pp_picks), axis, best), axis), match
 
 
-def carry(anchor: np.ndarray, pp_levels: np.ndarray, pp_dt: float, ps_levels: np.ndarray, ps_dt: float) -> np.ndarray:
-    """Carry a registration from the reference trace along the layering of both sections (see `structure.follow`).
+def well_levels(sites: Sequence[Site], pp: Layered, ps: Layered) -> tuple[np.ndarray, np.ndarray]:
+    """The P-S level of each P-P level at each tied well (well, level), and where that rests on measured logs."""
+    levels, coverage = np.zeros((2, len(sites), pp.axis.size))
+    inverses = [structure.invert(side.times, side.dt) for side in (pp, ps)] if sites else []
+    for k, site in enumerate(sites):
+        own = site.levels(inverses[0], "pp", pp.dt)
+        levels[k] = np.interp(pp.axis, own, site.levels(inverses[1], "ps", ps.dt))
+        top, base = own[calibration.measured(site.logs, "ps")][[0, -1]]
+        coverage[k] = (pp.axis >= top) & (pp.axis <= base)
+    return levels, coverage
 
-    `anchor` is the P-S level of each P-P level: one row, or one for each trace.
+
+def anchored(
+    start: np.ndarray, levels: np.ndarray, coverage: np.ndarray, places: np.ndarray, traces: int
+) -> np.ndarray:
+    """The P-S level of each P-P level on each trace: `start`, bent to meet the wells at the traces `places`.
+
+    Above a well the bend fades toward the datum, and below it stays as it is at the base.
     """
-    pp_axis, ps_axis = np.arange(pp_levels.shape[1]) * pp_dt, np.arange(ps_levels.shape[1]) * ps_dt
-    rows = zip(np.broadcast_to(anchor, pp_levels.shape), pp_levels, ps_levels, strict=True)
-    return np.array(
-        [structure.extend(pp_axis, pp, structure.extend(level, ps_axis, ps), 1.5) for level, pp, ps in rows], np.float32
-    )
+    samples, used = np.arange(start.size), coverage.any(1)
+    if not used.any():
+        return np.tile(start, (traces, 1))
+    bends = []
+    for own, covered in zip(levels[used], coverage[used] > 0, strict=True):
+        bend = np.interp(samples, samples[covered], (own - start)[covered])
+        bends.append(bend * np.minimum((samples + 1) / (covered.argmax() + 1), 1))
+    return start + np.einsum("wl,wxl->xl", bends, background.shares(traces, places[used], coverage[used]))
+
+
+def carry(levels: np.ndarray, pp: Layered, ps: Layered) -> np.ndarray:
+    """The registration in which each P-P level matches the P-S level that `levels` (trace, level) gives it."""
+    rows = zip(levels, pp.times, ps.times, strict=True)
+    return np.array([structure.extend(pp.axis, a, structure.extend(level, ps.axis, b), 1.5) for level, a, b in rows])
+
+
+def refine(
+    times: np.ndarray, pp: Layered, ps: Layered, weights: np.ndarray, places: np.ndarray, width: float
+) -> np.ndarray:
+    """Correct a registration where the two images' relative phase has drifted from what it is at the traces `places`.
+
+    Small drifts are left alone: a change of rock makes them too.
+    """
+    flat = structure.flatten(to_pp_time(ps.image, ps.dt, times, pp.dt), pp.times, pp.dt)
+    product, period = mismatch(pp.flat(), flat, weights, pp.dt, width)
+    wanted = product[np.rint(places).astype(int)].mean(0)
+    lead = np.angle(product * wanted.conj()) * (np.minimum(np.abs(product), np.abs(wanted)) > 0.4)
+    lead = wavelet.smooth(wavelet.smooth(lead - np.clip(lead, -0.5, 0.5), 2 * period / pp.dt), width / 2, 0)
+    delay = structure.unflatten(-lead * period / (2 * np.pi), pp.times, pp.dt)
+    return times + delay * np.gradient(times, pp.dt, axis=1)
+
+
+def likeness(pp: Layered, mapped: np.ndarray, weights: np.ndarray) -> complex:
+    """The complex correlation of the P-P image and the P-S image `mapped` to its time, at the levels `weights` select."""
+    flats = [structure.flatten(image, pp.times, pp.dt) for image in (pp.image, mapped)]
+    flats = [flat / wavelet.envelope(np.sqrt((flat**2).mean(0)), 0.1 / pp.dt) for flat in flats]
+    a, b = (wavelet.analytic(flat) * weights for flat in common_band(*flats, weights, pp.dt))
+    return complex(np.vdot(a, b) / (np.linalg.norm(a) * np.linalg.norm(b) or 1.0))
 
 
 def mismatch(pp: np.ndarray, ps: np.ndarray, weights: np.ndarray, dt: float, width: float) -> tuple[np.ndarray, float]:

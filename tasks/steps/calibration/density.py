@@ -1,0 +1,66 @@
+"""The density term of the P-S weighted stack."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Literal
+
+import numpy as np
+
+from .... import seismic
+from ....storage.model import Section
+from ...step import Step
+from .register import Registration
+from .ties import Calibration
+from .wells import StoredWell, site_of
+
+if TYPE_CHECKING:
+    from ...job import Job
+
+
+def gardner_exponent(wells: list[StoredWell]) -> float:
+    """The exponent of Gardner's rule, fitted to all the wells' measured densities."""
+    logs = [site_of(well).logs for well in wells]
+    vp = np.concatenate([log.vp for log in logs])
+    rho = np.concatenate([np.where(log.has_rho & log.has_vp, log.rho, np.nan) for log in logs])
+    return seismic.logs.fit_gardner(vp, rho).exponent
+
+
+class DensityTerm(Step):
+    """Take density's share out of the tied weighted stack, which leaves Δβ/β (Ferguson's 2.15 and 2.17)."""
+
+    name = "density_term"
+    domain = "section"
+    gives = ("shear_contrast",)
+
+    source: Literal["gardner", "logs"] = "gardner"
+    """Density from the P-P image by Gardner's rule (2.17), or from the density logs, along the layering (2.15)."""
+
+    def run(
+        self,
+        job: Job,
+        vertical_image: Section,
+        radial_image: Section,
+        wells: list,
+        registration: Registration,
+        vertical_calibration: Calibration | None = None,
+        radial_calibration: Calibration | None = None,
+        density_weight: Section | None = None,
+    ) -> Section:
+        pp, ps = vertical_image, radial_image
+        if vertical_calibration is None or radial_calibration is None:
+            return ps  # with no tie there is no scale
+        if self.source == "gardner":
+            exponent = gardner_exponent(wells)
+            contrast = pp.data * np.float32(2 * exponent / (1 + exponent))
+        else:
+            sites = [site_of(wells[k]) for k in vertical_calibration["used"]]
+            model = seismic.background.WellModel.of(sites, registration["pp_levels"], pp.dt)
+            contrast = seismic.inversion.differentiate(model.rock()[2])
+        pp_times = seismic.registration.to_pp_axis(registration["times"], pp.dt, ps.times)
+        contrast = seismic.structure.sample(contrast, pp_times / pp.dt) * np.gradient(pp_times / pp.dt, axis=1)
+        weight = radial_calibration["weights"][2] if density_weight is None else density_weight.data
+        term = (weight * seismic.wavelet.convolve(contrast, radial_calibration["wavelet"])).astype(np.float32)
+        term *= (ps.data != 0) & (pp_times <= pp.times[-1])
+        job.report(share_of_amplitude=round(float(term.std() / (ps.data.std() or 1)), 3))
+        job.product("ps_weighted", ps.with_data(ps.data - term))
+        return ps.with_data(ps.data - term)

@@ -1,0 +1,177 @@
+"""Read the wells, and place them on the line."""
+
+from __future__ import annotations
+
+from pathlib import PurePath
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from pydantic import Field
+
+from .... import seismic
+from ....storage.coordinates import Frame
+from ....storage.errors import InputError
+from ....storage.figures import Curve, Panel
+from ....storage.model import Table
+from ...step import Step
+from ...survey import Survey, Well
+
+if TYPE_CHECKING:
+    from ....seismic.line_tie import Site
+    from ...job import Job
+    from ...well_files import WellFiles
+
+StoredWell = dict[str, Any]  # name, checkshot (whether it has one), and curves: the rows of its logs, then its path
+_NEAR = 100.0  # m from the line, within which a well needs no remark
+
+
+def site_of(well: StoredWell) -> Site:
+    depth, vp, vs, rho, has_vp, has_vs, has_rho, pp_time, ps_time, path = well["curves"]
+    logs = seismic.logs.Logs(depth, vp, vs, rho, has_vp > 0, has_vs > 0, has_rho > 0, pp_time, ps_time)
+    return seismic.line_tie.Site(logs, path)
+
+
+def with_logs(well: StoredWell, logs: Any) -> StoredWell:
+    return well | {"curves": np.array([*logs, well["curves"][-1]])}
+
+
+class Wells(Step):
+    """Despike the logs, fill their gaps and the unlogged top, apply checkshots and deviation, and find each on the line."""
+
+    name = "wells"
+    domain = "section"
+    gives = ("wells",)
+
+    wells: list[Well] = Field(min_length=1)
+    """From the survey's `well`."""
+    datum_elevation_m: float | None = None
+    """The elevation of time zero. By default the line's datum, or the ground (at sea, the surface) at the well."""
+    block_m: float = Field(0, ge=0, le=500)
+    """Block the logs into layers this thick, by Backus averaging; 0 leaves them as they are."""
+    max_distance_m: float = Field(1000, gt=0)
+    """A well further than this from the line is refused."""
+
+    @classmethod
+    def settings(cls, survey: Survey, component: str | None) -> dict[str, Any] | None:
+        datum = {} if survey.datum.elevation is None else {"datum_elevation_m": survey.datum.elevation}
+        return {"wells": survey.well, **datum} if survey.well else None
+
+    def check(self, survey: Survey, component: str | None) -> None:
+        from ...well_files import prepare_well
+        from ..reading.preview import line_of
+
+        files = [_read(well) for well in self.wells]
+        line = line_of(survey)
+        for well, own in zip(self.wells, files, strict=True):
+            logs, drift = prepare_well(own, well.kb, self._datum(own, line))
+            self._place(well, line, drift, logs.has_vp)
+
+    def run(self, job: Job, line: Table) -> list[StoredWell]:
+        from ...well_files import prepare_well, stand_ins
+
+        stored, facts = [], []
+        for well in self.wells:
+            files = _read(well)
+            name = well.name or files.log.name or PurePath(well.las).stem
+            name += f" ({len(stored) + 1})" if any(other["name"] == name for other in stored) else ""
+            logs, drift = prepare_well(files, well.kb, self._datum(files, line), block=self.block_m)
+            path, distance = self._place(well, line, drift, logs.has_vp)
+            if distance > _NEAR:
+                job.warn(f"Well {name} is {distance:.0f} m from the line, and is tied to the nearest trace.", "well.x")
+            if line.attrs.get("datum") and self._datum(files, line) is None:
+                job.warn(
+                    f"Well {name} stands far from the line's elevation of {line.attrs['datum']:.0f} m. "
+                    "Time zero is taken to be the ground at the well.",
+                    "datum_elevation_m",
+                )
+            for warning in (*files.warnings, *(f"Well {name} {note}." for note in stand_ins(logs))):
+                job.warn(warning, "well.las")
+            stored.append({"name": name, "checkshot": bool(well.checkshot), "curves": np.array([*logs, path])})
+            rule = seismic.logs.fit_gardner(logs.vp, np.where(logs.has_rho & logs.has_vp, logs.rho, np.nan))
+            facts.append(
+                {
+                    "well": name,
+                    "cdp": int(line["cdp"][round(site_of(stored[-1]).trace)]),
+                    "distance_m": round(distance, 1),
+                    "shear_logged": round(float(logs.has_vs[logs.has_vp].mean()), 2),
+                    "density_logged": round(float(logs.has_rho[logs.has_vp].mean()), 2),
+                    "gardner_factor": round(rule.factor, 1),
+                    "gardner_exponent": round(rule.exponent, 3),
+                }
+            )
+            _show(job, name, logs)
+        job.report(wells=facts)
+        return stored
+
+    def _datum(self, files: WellFiles, line: Table) -> float | None:
+        """The elevation of time zero; None if the line states none, or one that is far from the well's ground."""
+        if self.datum_elevation_m is not None:
+            return self.datum_elevation_m
+        datum = line.attrs.get("datum") or None  # headers with no elevations read as zero
+        ground = files.log.ground if files.log.ground is not None else files.log.kb
+        if datum is None or ground is None:
+            return datum
+        return datum if abs(max(ground, 0) - datum) <= 300 + np.ptp(line["elevation"]) else None
+
+    def _place(self, well: Well, line: Table, drift: np.ndarray, logged: np.ndarray) -> tuple[np.ndarray, float]:
+        """The fractional trace of the hole at each depth, and how far (m) its logged part lies from the line."""
+        bins = np.column_stack([line["x"], line["y"]])
+        mapped = line.attrs.get("placed", True) and bool(np.ptp(bins, axis=0).any())
+        if well.trace is not None or well.cdp is not None:
+            trace = _numbered(well, line)
+            if not mapped or not drift.any():
+                return np.full(logged.size, float(trace)), 0.0
+            head = bins[trace]
+        elif len(line) == 1:
+            return np.zeros(logged.size), 0.0
+        elif not mapped or well.x is None or well.y is None:
+            lack = "it has no x and y" if mapped else "the line has no coordinates"
+            raise InputError(f"{well.las}: the well cannot be placed, as {lack}. Give its `cdp` or `trace`.")
+        else:
+            head = np.array(Frame.of(line.attrs).to_metres(well.x, well.y))
+        probes = np.linspace(0, logged.size - 1, 40).astype(int)
+        distances = np.linalg.norm((head + drift.T[probes])[:, None] - bins, axis=2)
+        path, away = (np.interp(np.arange(logged.size), probes, v) for v in (distances.argmin(1), distances.min(1)))
+        distance = float(np.median(away[logged]))
+        if distance > self.max_distance_m:
+            (x0, x1), (y0, y1) = Frame.of(line.attrs).from_metres(*bins[[0, -1]].T)
+            raise InputError(
+                f"{well.las}: the well is {distance:,.0f} m off the line, which runs from ({x0:.9g}, {y0:.9g}) to "
+                f"({x1:.9g}, {y1:.9g}). Give `x` and `y` in those coordinates, or give `cdp` or `trace`."
+            )
+        return path, distance
+
+
+def _numbered(well: Well, line: Table) -> int:
+    numbers = line["cdp"] if well.trace is None else np.arange(1, len(line) + 1)
+    key, number = ("cdp", well.cdp) if well.trace is None else ("trace", well.trace)
+    found = np.flatnonzero(numbers == number)
+    if found.size > 1:
+        raise InputError(f"{well.las}: {found.size} traces have cdp {number}. Place the well by `trace` instead.")
+    if not numbers.min() <= number <= numbers.max():
+        raise InputError(
+            f"{well.las}: the well is off the line, at {key} {number}. "
+            f"Give a `{key}` from {numbers.min()} to {numbers.max()}."
+        )
+    return int(np.abs(numbers - number).argmin())
+
+
+def _read(well: Well) -> WellFiles:
+    from ...well_files import read_well
+
+    return read_well(well.las, well.checkshot, well.deviation, well.curves, well.units)
+
+
+def _show(job: Job, name: str, logs: Any) -> None:
+    def panel(title: str, unit: str, values: np.ndarray, measured: np.ndarray) -> Panel:
+        rows = slice(None, None, max(1, values.size // 1500))
+        parts = {"Measured": measured, "Filled in": ~measured}
+        curves = [Curve(label, np.where(mask, values, np.nan)[rows], logs.depth[rows]) for label, mask in parts.items()]
+        return Panel(title, f"{title} ({unit})", "Depth below the datum (m)", curves, y_down=True)
+
+    job.show(
+        f"Logs of {name}",
+        panel("Vp", "m/s", logs.vp, logs.has_vp),
+        panel("Vs", "m/s", logs.vs, logs.has_vs),
+        panel("Density", "kg/m³", logs.rho, logs.has_rho),
+    )

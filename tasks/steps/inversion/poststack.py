@@ -1,0 +1,199 @@
+"""Inversions of each stack by itself: P-P for impedance, and the P-S weighted stack for Vs."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from .... import seismic
+from ....storage.model import Section
+from ...step import Step
+from ..calibration.register import Registration
+from ..calibration.ties import Calibration
+from .model import Model, wells_of
+
+if TYPE_CHECKING:
+    from ....seismic.background import WellModel
+    from ...job import Job
+
+# ln: ln Vp, ln Vs and ln density, (3, trace, P-P sample); ln_vs: a Section in P-S time, or None with no P-S image;
+# band: that of the P-P data, Hz; blind: `ln` at each well (well, 3, level) when that well is left out, or None;
+# fitted: whether the method has copied the wells' logs inside the band, so that their fit proves nothing
+Rock = dict[str, Any]
+_TYPICAL_CONTRAST = 0.04  # RMS of band-limited ln impedance or ln Vs, assumed where there is no well
+
+
+class Stack(NamedTuple):
+    """An image as contrasts, and the band in which they count."""
+
+    contrasts: np.ndarray
+    dt: float
+    split: float
+    high: float
+
+
+def blind_tests(wells: WellModel | None, invert: Callable[[WellModel], np.ndarray]) -> np.ndarray | None:
+    """The result at each well when the model is built from the others."""
+    if wells is None or wells.places.size < 2:
+        return None
+    results = (invert(wells.without(k)) for k in range(wells.places.size))
+    return np.array([[wells.at_wells(wells.flatten(part), 0)[k] for part in ln] for k, ln in enumerate(results)])
+
+
+class Poststack(Step):
+    domain = "section"
+    gives = ("rock",)
+
+    split_hz: float | None = Field(None, gt=0)
+    """The P-P data count above this, and the model below. By default, where the data cease to follow the wells."""
+    high_hz: float | None = Field(None, gt=0)
+    """The top of the P-P band, by default chosen in the same way."""
+    ps_split_hz: float | None = Field(None, gt=0)
+    """The split for the P-S data, in P-S time."""
+    ps_high_hz: float | None = Field(None, gt=0)
+    """The top of the P-S band."""
+    scale: Literal["spectrum", "single"] = "spectrum"
+    """Match the data to the logs' smooth spectrum, which removes the wavelet, or by one factor, as Ferguson did."""
+
+    @model_validator(mode="after")
+    def _bands_rise(self) -> Poststack:
+        for low, high in ((self.split_hz, self.high_hz), (self.ps_split_hz, self.ps_high_hz)):
+            if low and high and low >= high:
+                raise ValueError(f"the split ({low:g} Hz) must be below the top of the band ({high:g} Hz)")
+        return self
+
+    def invert(self, stack: Stack, model: np.ndarray) -> np.ndarray:
+        """The logarithm of impedance or of Vs, given the model's."""
+        raise NotImplementedError
+
+    def run(
+        self,
+        job: Job,
+        model: Model,
+        vertical_image: Section,
+        vertical_calibration: Calibration | None = None,
+        registration: Registration | None = None,
+        radial_image: Section | None = None,
+        radial_calibration: Calibration | None = None,
+        shear_contrast: Section | None = None,
+    ) -> Rock:
+        pp, ps, wells = vertical_image, shear_contrast or radial_image, wells_of(model)
+        sample, low_pass = seismic.structure.sample, seismic.inversion.low_pass
+        start = model["trend"] + (wells.rock() if wells else 0)
+        logged = wells.unflatten(wells.blend(wells.coverage)) if wells else np.ones(pp.data.shape)
+        pp_stack = self._stack(job, "", pp, vertical_calibration, wells, start[0] + start[2], logged)
+        shares = np.array([1, 0, model["exponent"]], np.float32)[:, None, None] / np.float32(1 + model["exponent"])
+        ps_stack = to_ps = None
+        if ps and registration:
+            to_ps = seismic.registration.to_pp_axis(registration["times"], pp.dt, ps.times) / pp.dt
+            ps_stack = self._stack(
+                job, "ps_", ps, radial_calibration, wells, sample(start[1], to_ps), sample(logged, to_ps)
+            )
+
+        def both(start: np.ndarray) -> tuple[np.ndarray, Section | None]:
+            ln = low_pass(start, pp.dt, pp_stack.split)
+            ln += shares * (self.invert(pp_stack, start[0] + start[2]) - ln[0] - ln[2])
+            if ps_stack is None or ps is None or registration is None:
+                return ln, None
+            ln_vs = self.invert(ps_stack, sample(start[1], to_ps))
+            mapped = low_pass(sample(ln_vs, registration["times"] / ps.dt), pp.dt, pp_stack.high, pp_stack.high / 6)
+            ln[1] = np.where(registration["times"] <= ps.times[-1], mapped, ln[1])
+            return ln, ps.with_data(ln_vs.astype(np.float32))
+
+        ln, ln_vs = both(start)
+        blind = blind_tests(wells, lambda others: both(model["trend"] + others.rock())[0])
+        return {"ln": ln, "ln_vs": ln_vs, "band": [pp_stack.split, pp_stack.high], "blind": blind, "fitted": False}
+
+    def _stack(
+        self,
+        job: Job,
+        prefix: str,
+        image: Section,
+        calibration: Calibration | None,
+        wells: WellModel | None,
+        model: np.ndarray,
+        logged: np.ndarray,
+    ) -> Stack:
+        """Choose the band, and scale the image to the wells: by one filter for the whole line."""
+        kernels, dt = seismic.inversion, image.dt
+        band = calibration["band"] if calibration else seismic.spectra.coherent_band(image.data, dt)
+        split = getattr(self, f"{prefix}split_hz") or round(max(float(band[0]), 2.0), 1)
+        high = getattr(self, f"{prefix}high_hz") or round(max(float(band[1]), 2 * split), 1)
+        job.chose(**{f"{prefix}split_hz": split, f"{prefix}high_hz": high})
+        if split >= min(high, 0.5 / dt):
+            job.warn(f"No frequency lies above {split:g} Hz, so the result is the model alone.", f"{prefix}split_hz")
+            return Stack(np.zeros_like(image.data), dt, split, high)
+        if wells is None or calibration is None:
+            detail = kernels.blimp(image.data, np.zeros_like(image.data), dt, split, high)
+            level = seismic.wavelet.envelope(np.sqrt(np.mean(detail**2, axis=0)), 0.15 / dt)
+            return Stack(image.data * (_TYPICAL_CONTRAST / level).astype(np.float32), dt, split, high)
+        traces, logs, weights = (
+            wells.at_wells(seismic.structure.flatten(values, calibration["times"], dt), width)
+            for values, width in ((image.data, 60 / image.spacing), (model, 0), (logged * (image.data != 0), 0))
+        )
+        weights = np.clip(2 * seismic.wavelet.smooth(weights, 0.02 / dt) - 1, 0, 1)
+        scale = kernels.colouring(traces, logs, weights, dt, split, high) if self.scale == "spectrum" else np.ones(1)
+        scale = scale * kernels.blimp_scale(seismic.wavelet.convolve(traces, scale), logs, weights, dt, split, high)
+        return Stack(seismic.wavelet.convolve(image.data, scale), dt, split, high)
+
+
+class Blimp(Poststack):
+    """Band-limited impedance inversion: the integrated data above the split, and the model below it."""
+
+    name = "blimp"
+
+    def invert(self, stack: Stack, model: np.ndarray) -> np.ndarray:
+        return seismic.inversion.blimp(stack.contrasts, model, stack.dt, stack.split, stack.high)
+
+
+class Recursive(Poststack):
+    """Work down each trace, contrast by contrast (Ferguson's 2.22). It adds no low frequencies: only a mean level."""
+
+    name = "recursive"
+
+    def invert(self, stack: Stack, model: np.ndarray) -> np.ndarray:
+        ln = seismic.inversion.recursive(_between_samples(stack), 0.0)
+        return (ln + np.mean(model - ln, axis=1, keepdims=True)).astype(np.float32)
+
+
+class Constrained(Poststack):
+    """Constrained linear inversion (Ferguson's 3.25), solved directly, with the low-frequency model as its guess."""
+
+    name = "constrained"
+
+    departure_percent: float | None = Field(None, ge=0, le=100)
+    """The RMS departure from the guess that is allowed. By default the damping gives way at half the split."""
+
+    def invert(self, stack: Stack, model: np.ndarray) -> np.ndarray:
+        guess = seismic.inversion.low_pass(model, stack.dt, stack.split)
+        contrasts = _between_samples(stack) + np.diff(guess)  # the data have lost the guess's band
+        damping = (np.pi * stack.split * stack.dt) ** 2
+        if self.departure_percent is not None:
+            some = slice(None, None, max(1, len(guess) // 50))
+            damping = seismic.inversion.damping_for(contrasts[some], guess[some], self.departure_percent / 100)
+        return seismic.inversion.constrained(contrasts, guess, damping).astype(np.float32)
+
+
+class SparseSpike(Poststack):
+    """Sparse-spike inversion: the blockiest earth that fits the data and the low-frequency model."""
+
+    name = "sparse_spike"
+
+    sparsity: float = Field(0.1, gt=0, le=3)
+    """The threshold on a spike, as a share of the data's RMS. More gives fewer beds."""
+    iterations: int = Field(100, ge=1, le=5000)
+    """Of the solver."""
+
+    def invert(self, stack: Stack, model: np.ndarray) -> np.ndarray:
+        contrasts, dt, split, high = stack
+        return seismic.inversion.sparse_spike(contrasts, model, dt, split, high, self.sparsity, self.iterations)
+
+
+def _between_samples(stack: Stack) -> np.ndarray:
+    """The contrasts in the band, between each sample and the next."""
+    kernels, samples = seismic.inversion, stack.contrasts.shape[1]
+    gain = kernels.pass_band(samples, stack.dt, stack.split, stack.high) * kernels.integrator(samples)
+    return np.diff(seismic.wavelet.convolve(stack.contrasts, gain))
