@@ -51,18 +51,19 @@ def pick(each: Each, spread: Spread, dt: float, period: float) -> Picks | None:
         if np.count_nonzero(by_waveform[1] > 0.6) > max(clear, 0.4 * np.count_nonzero(first.clarity)):
             time, confidence, fit = by_waveform
     return Picks(
-        time,
+        np.maximum(time, 0),
         confidence,
         fit,
         float(np.average(first.sign == lead.sign, weights=weight)),
-        tuple(_misplaced(station, spread.offset, left, weight, period) for station in (spread.shot, spread.receiver)),
+        tuple(_misplaced(station, spread, left, weight, period) for station in (spread.shot, spread.receiver)),
     )
 
 
-def _misplaced(
-    station: np.ndarray, offset: np.ndarray, left: np.ndarray, weight: np.ndarray, period: float
-) -> np.ndarray:
+def _misplaced(station: np.ndarray, spread: Spread, left: np.ndarray, weight: np.ndarray, period: float) -> np.ndarray:
     """Stations whose picks are early on one side and late on the other, which no static explains."""
+    if min(np.median(np.bincount(key)) for key in spread[:2]) < 6:  # with less fold, a dipping refractor looks the same
+        return np.zeros(0, int)
+    offset = spread.offset
     side, size = 2 * station + (offset >= 0), 2 * station.max() + 2
     covered = np.bincount(side, weight, size).reshape(-1, 2).min(1) >= 3
     skew = np.diff(traveltimes.medians(side, left, weight, size).reshape(-1, 2))[:, 0]
@@ -115,8 +116,9 @@ def guide(spread: Spread, picks: Onsets) -> Guide:
     shot, receiver, offset, distance = spread
     weight = _weight(picks.clarity)
     sign = np.full(shot.size, 1.0 if picks.sign @ weight >= 0 else -1.0)
-    for station in ((offset >= 0).astype(int), receiver, shot):  # a raw radial turns over at the shot
-        reversed_ = np.bincount(station, picks.sign * sign * weight) < -0.6 * np.bincount(station, weight) - 1
+    # A raw radial turns over at the shot. A single station needs a clearer majority to be taken as reversed.
+    for station, margin in (((offset >= 0).astype(int), 0.05), (receiver, 0.6), (shot, 0.6)):
+        reversed_ = np.bincount(station, picks.sign * sign * weight) < -margin * np.bincount(station, weight) - 1
         sign[reversed_[station]] *= -1
     weight = weight * np.where(picks.sign == sign, 1, 0.1)
     fit = traveltimes.decompose(shot, receiver, distance, picks.time, weight)

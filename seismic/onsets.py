@@ -34,9 +34,12 @@ def condition(traces: np.ndarray, dt: float, period: float) -> np.ndarray:
 
 def cut(traces: np.ndarray, dt: float, period: float, time: np.ndarray) -> np.ndarray:
     """Return each trace from two periods before its `time` to one and a half after. The end samples hold outside."""
-    needed = max(4, int((time.max() + 3 * period) / dt) + 8)
-    spline = ndimage.spline_filter1d(condition(traces[:, :needed], dt, period), axis=1, output=np.float32)
-    return _sample(spline, np.asarray(time / dt, np.float64), (_AT - LEAD) * period / STEPS / dt)
+    margin = period / 4 + 4 * dt  # for the filters to settle
+    first = np.floor((time - 2 * period - margin) / dt).astype(int)
+    columns = first[:, None] + np.arange(int((3.5 * period + 2 * margin) / dt) + 2)
+    nearby = np.take_along_axis(traces, columns.clip(0, traces.shape[1] - 1), axis=1)
+    spline = ndimage.spline_filter1d(condition(nearby, dt, period), axis=1, output=np.float32)
+    return _sample(spline, np.asarray(time / dt - first, np.float64), (_AT - LEAD) * period / STEPS / dt)
 
 
 def find(

@@ -24,8 +24,8 @@ def follow(
         stack = partial(_stack, dt=dt, period=period, groups=group.max() + 1)
         match = partial(_match, dt=dt, period=period, pilots=sum(each(stack, time=model, sign=sign, group=group)))
         time, likeness = np.concatenate(each(match, time=model, sign=sign, group=group), axis=1)
-        if not likeness.any():
-            break
+        if np.count_nonzero(likeness > 0.7) <= 0.25 * np.count_nonzero(sign):  # there is no waveform to follow
+            return time, confidence * 0, fit
         fit = traveltimes.decompose(shot, receiver, distance, time, likeness**4)
         confidence = likeness**2 / (1 + (8 * (time - fit.predict(shot, receiver, distance)) / period) ** 2)
     return time, confidence, fit

@@ -101,12 +101,15 @@ def statics(
     return source - source.mean(), receiver - receiver.mean()
 
 
-def layer(solution: Solution, velocity: float, depth: float, height_time: np.ndarray | float = 0.0) -> np.ndarray:
+def layer(
+    solution: Solution, velocity: float, depth: float, share: float, height_time: np.ndarray | float
+) -> np.ndarray:
     """Return the layer's thickness under each receiver, for its `velocity` and charges `depth` below the ground.
 
-    `height_time` is topography that the delays hold. Whatever delays the direct wave at the shot is not the layer's.
+    Not the layer's are `height_time`, topography that the delays hold, and what the direct wave suffers too: a `share` of
+    the delays, and its own intercept.
     """
-    delay = solution.delays.receiver - height_time
+    delay = (solution.delays.receiver - height_time) * (1 - share)
     intercept = solution.refractor.intercept - (max(solution.direct.intercept, 0) if solution.direct else 0)
     crossed = float(weathering.thickness(np.array(intercept), velocity, 1 / solution.refractor.slowness))
     mean = (crossed + min(depth, crossed)) / 2

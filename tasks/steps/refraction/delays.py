@@ -89,7 +89,8 @@ class RefractionStatics(Step):
 
         heights = 0.0 if reading.topography else receivers.elevation / velocity
         depth = float(np.median(headers["source_depth"]))
-        thickness = seismic.refraction.layer(solution, reading.velocity, depth, heights)
+        shared = min(reading.share, np.nan_to_num(solution.share))
+        thickness = seismic.refraction.layer(solution, reading.velocity, depth, shared, heights)
         model = _model(statics, solution, reading.velocity, thickness)
         job.product(f"near_surface_{wave.lower()}", model)
         job.report(
@@ -126,6 +127,8 @@ class RefractionStatics(Step):
             solution = solution._replace(share=1.0)
         if misfit > period / 4:
             job.warn(f"the picks miss the refraction solution by {1000 * misfit:.1f} ms: look at them", "offsets_m")
+        if solution.waves.time.size < 2 * (solution.solved.sum() + sources.along.size):
+            job.warn("there are few refraction picks to a station, so a small misfit proves little", "offsets_m")
         if (missing := np.mean(~solution.solved)) > 0.2:
             job.warn(
                 f"{missing:.0%} of the receivers have no refraction picks: their delays are interpolated", "offsets_m"
