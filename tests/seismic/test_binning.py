@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+
 from ccpflow.seismic import binning, planes
 from ccpflow.seismic.medium import Medium, control_points
 

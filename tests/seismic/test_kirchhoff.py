@@ -4,6 +4,7 @@ from functools import partial
 
 import numpy as np
 import pytest
+
 from ccpflow.seismic import binning, kirchhoff, planes, rays, summation, wavelet
 from ccpflow.seismic.medium import Medium
 

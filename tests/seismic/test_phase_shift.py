@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+
 from ccpflow.seismic import phase_shift, rays, wavelet
 from ccpflow.seismic.medium import Medium
 

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+
 from ccpflow.seismic import residual_moveout, weighted_stack
 from ccpflow.seismic.medium import Medium
 
