@@ -21,7 +21,7 @@ def spiking(
     first = np.zeros(count, np.int64) if first is None else np.clip(first, 0, samples).astype(np.int64)
     last = np.full(count, samples) if last is None else np.clip(last, first, samples).astype(np.int64)
     out = np.empty((count, samples), np.float32)
-    _spiking(np.require(traces, np.float32, "CW"), int(lags), float(prewhitening), first, last, out)
+    _spiking(np.require(traces, np.float32, ["C", "W"]), int(lags), float(prewhitening), first, last, out)
     return out
 
 

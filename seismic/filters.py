@@ -29,15 +29,15 @@ def apply_response(traces: np.ndarray, response: np.ndarray) -> np.ndarray:
     """Multiply each trace's spectrum by `response`: one row for all or a row each, from 0 Hz to Nyquist."""
     length = 2 * (response.shape[-1] - 1)
     response = np.broadcast_to(response.astype(np.complex64, copy=False), (len(traces), response.shape[-1]))
-    out = np.empty(traces.shape, np.float32)
+    out, samples = np.empty_like(traces, np.float32, order="C"), traces.shape[1]
     padded = np.zeros((ROWS, length), np.float32)
     for first in range(0, len(traces), ROWS):
         rows = slice(first, first + ROWS)
         batch = padded[: len(out[rows])]
-        batch[:, : out.shape[1]] = traces[rows]
+        batch[:, :samples] = traces[rows]
         spectra = fft.rfft(batch)
         spectra *= response[rows]
-        out[rows] = fft.irfft(spectra, length, overwrite_x=True)[:, : out.shape[1]]
+        out[rows] = fft.irfft(spectra, length, overwrite_x=True)[:, :samples]
     return out
 
 

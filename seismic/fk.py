@@ -44,7 +44,7 @@ def steep_events(
     holes = _nearest_holes(count)
     response = fft.ifft(reject, axis=0).real.T
     normal = response[:, np.abs(holes[:, None] - holes)] + np.float32(0.01) * np.eye(len(holes), dtype=np.float32)
-    fill = np.linalg.solve(normal, -np.stack([steep[holes].real.T, steep[holes].imag.T], axis=-1))
+    fill = np.linalg.solve(normal, -np.stack([np.real(steep[holes]).T, np.imag(steep[holes]).T], axis=-1))
     grid[holes] = (fill[..., 0] + 1j * fill[..., 1]).T
     out[live] = fft.irfft(_fan(grid, reject)[node], length)[:, :samples]
     return out

@@ -119,7 +119,8 @@ def band_above(frequencies: np.ndarray, found: np.ndarray, noise: np.ndarray) ->
     passed = frequencies[good]
     run = np.cumsum(np.diff(passed, prepend=passed[0]) > max(8.0, 1.5 * frequencies[1]))
     passed = passed[run == run[signal[good].argmax()]]
-    low = max(float(passed[0]), 2.0)
+    # The low end is held to a higher bar, since leakage and ground roll fill it.
+    low = max(float(passed[0]), float(frequencies[np.argmax(signal >= 0.03 * signal.max())]), 2.0)
     return low, min(max(float(passed[-1]), 2 * low), 0.9 * float(frequencies[-1]))
 
 

@@ -4,9 +4,10 @@ from typing import Any
 
 Entries = list[str | dict[str, Any]]
 
-# Edits come first because a spike can only be told from a wavelet before it is resampled.
-PREPARE: Entries = ["edit", "resample"]
+# Spikes and first breaks are sharpest at the recorded interval, so the edits and the picks come before `resample`.
+PREPARE: Entries = ["edit"]
 CONDITION: Entries = [
+    "resample",
     "polarity",
     {"geophone": {"default": False}},
     {"vibroseis": {"default": False}},

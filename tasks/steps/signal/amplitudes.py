@@ -14,6 +14,7 @@ from ....storage.model import Section, Table, Traces
 from ...step import Filter
 from .parameters import Range
 from .probing import (
+    Shown,
     Signal,
     find_signal,
     first_break_times,
@@ -37,24 +38,26 @@ def _power_so_far(traces: TraceSet) -> float:
     return float(traces.headers["gain_power"][0]) if "gain_power" in traces.headers else 0.0
 
 
-def _show_decay(job: Job, title: str, step: Filter, data: TraceSet | Section, design: Any) -> None:
+def _show_decay(job: Job, step: Shown, data: TraceSet | Section, design: Any) -> None:
     curves = []
     for label, traces in zip(("Before", "After"), trial(step, data, design), strict=True):
         level = np.median(seismic.gain.running_rms(traces.data, traces.dt, 0.1), axis=0) + 1e-30
         curves.append(Curve(label, traces.times, np.maximum(DECIBELS * np.log(level / level.max()), -100)))
-    job.show(title, Panel("Median level of the traces", "Time (s)", "Level (dB)", curves))
+    job.show(step.title, Panel("Median level of the traces", "Time (s)", "Level (dB)", curves), caption=step.looks)
 
 
-class Gain(Filter):
+class Gain(Shown):
     """Multiply by a power of time. On shots it stands in for `spreading`, which takes it out again."""
 
     name = "gain"
+    title = "Gain"
+    looks = "The level should fall less, or not at all, afterwards."
 
     power: float = Field(PROVISIONAL, ge=-4, le=4)
     """The exponent of time in seconds."""
 
     def design(self, job: Job, data: TraceSet | Section) -> dict[str, Any]:
-        _show_decay(job, "Gain", self, data, None)
+        _show_decay(job, self, data, None)
         if isinstance(data, Section) or not is_shots(data):
             return {}
         return {"headers": Table({"gain_power": np.full(len(data), _power_so_far(data) + self.power, np.float32)})}
@@ -64,7 +67,7 @@ class Gain(Filter):
         return traces
 
 
-class Spreading(Filter):
+class Spreading(Shown):
     """Undo geometric spreading, P-P or P-S, by t v² (Schafer, §2.3), in place of any provisional gain.
 
     One velocity function serves the whole line, so that errors in the picks leave no mark on amplitudes.
@@ -72,6 +75,8 @@ class Spreading(Filter):
     """
 
     name = "spreading"
+    title = "Geometric spreading"
+    looks = "The level should be about even where there are reflections; the noise below them grows."
     takes = "traces"
 
     def design(self, job: Job, traces: TraceSet, velocities: Section | None = None) -> dict[str, Any]:
@@ -83,7 +88,7 @@ class Spreading(Filter):
         job.report(provisional=power > 0)
         columns = {"gain_power": np.full(len(traces), power, np.float32), "gain_shift": traces.headers["static"]}
         design = {"gain": gain, "undo": _power_so_far(traces), "headers": Table(columns)}
-        _show_decay(job, "Geometric spreading", self, traces, design)
+        _show_decay(job, self, traces, design)
         return design
 
     def apply(self, traces: Traces, design: dict[str, Any]) -> Traces:
@@ -114,7 +119,7 @@ class SurfaceAmplitudes(Filter):
             job.warn(f"amplitudes still scatter by {after:.1f} dB: they are not surface-consistent", "gate_s")
         source, receiver = -terms.source[:, 0], -terms.receiver[:, 0]
         panels = station_panels(traces.headers, DECIBELS * source, DECIBELS * receiver, "Gain (dB)")
-        job.show("Surface-consistent gains", *panels)
+        job.show("Surface-consistent gains", *panels, caption="Gains should scatter about 0 dB, with no long trend.")
         return {"source": np.exp(source).astype(np.float32), "receiver": np.exp(receiver).astype(np.float32)}
 
     def apply(self, traces: Traces, design: dict[str, np.ndarray]) -> Traces:
@@ -139,18 +144,20 @@ def decompose(job: Job, headers: Table, measured: np.ndarray) -> Any:
     return seismic.surface.decompose(measured, headers["shot"], headers["receiver"], headers["offset"], usable)
 
 
-class DisplayGain(Filter):
+class DisplayGain(Shown):
     """A gain that is different for every trace."""
 
     def design(self, job: Job, data: TraceSet | Section) -> None:
         job.warn(f"{self.name} destroys relative amplitude: an inversion of what follows it cannot be trusted")
-        _show_decay(job, "Gain for display", self, data, None)
+        _show_decay(job, self, data, None)
 
 
 class Agc(DisplayGain):
     """Automatic gain control, for display."""
 
     name = "agc"
+    title = "Automatic gain control"
+    looks = "The level should be flat afterwards."
 
     window_s: float = Field(0.5, gt=0)
     """Each sample is divided by the RMS amplitude in this window around it."""
@@ -163,6 +170,8 @@ class RmsGain(DisplayGain):
     """Scale each trace to an RMS amplitude of 1, for display."""
 
     name = "rms_gain"
+    title = "RMS gain"
+    looks = "The level should keep its shape."
 
     gate_s: Range | None = None
     """Where the amplitude is measured; by default over the whole trace."""
@@ -174,10 +183,12 @@ class RmsGain(DisplayGain):
         return traces
 
 
-class Mute(Filter):
+class Mute(Shown):
     """Zero the first arrivals and everything before them."""
 
     name = "mute"
+    title = "First-break mute"
+    looks = "The first arrivals should be gone, and the reflections behind them left."
     takes = "traces"
 
     delay_s: float | None = Field(None, ge=-1, le=2)
@@ -192,7 +203,7 @@ class Mute(Filter):
             delay = round(4 / (found["low"] + found["high"]), 3)
             job.chose(delay_s=delay)
         design = {"headers": Table({"mute": (first_break_times(traces, first_breaks) + delay).astype(np.float32)})}
-        show_change(job, "First-break mute", self, traces, design)
+        show_change(job, self, traces, design)
         return design
 
     def apply(self, traces: Traces, design: Any) -> Traces:

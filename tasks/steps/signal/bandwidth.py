@@ -11,10 +11,9 @@ from .... import seismic
 from ....storage.errors import InputError
 from ....storage.figures import Curve, Panel
 from ....storage.model import Section, Table, Traces
-from ...step import Filter
 from .amplitudes import DECIBELS
 from .parameters import Range
-from .probing import Signal, find_signal, reflections, show_change
+from .probing import Shown, Signal, find_signal, reflections, show_change
 
 if TYPE_CHECKING:
     from ...job import Job
@@ -23,10 +22,14 @@ if TYPE_CHECKING:
 NO_LOSS = 10_000.0  # a Q from which on the traces are left alone
 
 
-class Geophone(Filter):
+class Geophone(Shown):
     """Remove the geophone's response, in amplitude and phase, down to a lower natural frequency."""
 
     name = "geophone"
+    title = "Geophone response removed"
+    looks = "The spectrum should reach lower, without slow waves across the traces."
+    takes = "traces"
+    gives = ("traces", "signal")
 
     natural_hz: float = Field(10.0, gt=0, le=100)
     """Of the geophones that recorded the line."""
@@ -35,22 +38,27 @@ class Geophone(Filter):
     wanted_hz: float = Field(2.0, ge=0.2, le=100)
     """The natural frequency that the output seems to be recorded with."""
 
-    def design(self, job: Job, data: TraceSet | Section) -> None:
+    def design(self, job: Job, traces: TraceSet, signal: Signal | None = None) -> dict[str, Signal]:
         gain = 40 * float(np.log10(self.natural_hz / self.wanted_hz))
         job.report(largest_gain_db=round(gain, 1))
         if gain > 40:
             job.warn(f"the lowest frequencies gain {gain:.0f} dB, and their noise with them", "wanted_hz")
-        show_change(job, "Geophone response removed", self, data, None)
+        show_change(job, self, traces, None)
+        found = find_signal(job, traces, signal)
+        low = max(found["low"] * self.wanted_hz / self.natural_hz, self.wanted_hz)
+        return {"signal": found | {"low": min(found["low"], low)}}  # or the band-pass would cut what was won
 
-    def apply(self, traces: Traces, design: None) -> Traces:
+    def apply(self, traces: Traces, design: object) -> Traces:
         replace = seismic.instruments.replace_geophone
         return traces.with_data(replace(traces.data, traces.dt, self.natural_hz, self.damping, self.wanted_hz))
 
 
-class QCompensation(Filter):
+class QCompensation(Shown):
     """Undo attenuation, so that the wavelet is the same early and late: its phase in full, its amplitude to a limit."""
 
     name = "q_compensation"
+    title = "Q compensation"
+    looks = "Late events should be sharper, and not drowned in noise."
 
     q: float | None = Field(None, ge=5)
     """The effective quality factor. By default from the fall of the spectrum's slope with time."""
@@ -70,7 +78,7 @@ class QCompensation(Filter):
         job.chose(**design)
         if design["q"] >= NO_LOSS:
             return {"skip": True}
-        show_change(job, "Q compensation", self, data, design)
+        show_change(job, self, data, design)
         return design
 
     @staticmethod
@@ -87,12 +95,7 @@ class QCompensation(Filter):
             job.warn(f"the records say little about Q, so {quality:.0f} is mostly what is usual in sediments", "q")
         if np.isfinite(error):
             job.report(inverse_q_measured=round(measured, 4), inverse_q_error=round(error, 4))
-            fitted = slopes.mean() - np.pi / quality * (times - times.mean())
-            curves = [
-                Curve("Measured", times, DECIBELS * slopes, "points"),
-                Curve(f"Q = {quality:.0f}", times, DECIBELS * fitted),
-            ]
-            job.show("Attenuation", Panel("Slope of the spectrum", "Time (s)", "Slope (dB/Hz)", curves))
+            _show_slopes(job, times, DECIBELS * slopes, quality)
         return quality
 
     def apply(self, traces: Traces, design: dict[str, float]) -> Traces:
@@ -102,10 +105,19 @@ class QCompensation(Filter):
         return traces.with_data(data * (traces.data != 0))
 
 
-class Vibroseis(Filter):
+def _show_slopes(job: Job, times: np.ndarray, slopes: np.ndarray, quality: float) -> None:
+    fitted = slopes.mean() - DECIBELS * np.pi / quality * (times - times.mean())
+    curves = [Curve("Measured", times, slopes, "points"), Curve(f"Q = {quality:.0f}", times, fitted)]
+    caption = "Attenuation makes the points fall along a line; geology scatters them."
+    job.show("Attenuation", Panel("Slope of the spectrum", "Time (s)", "Slope (dB/Hz)", curves), caption=caption)
+
+
+class Vibroseis(Shown):
     """Make the wavelet of correlated vibroseis records minimum phase, as spiking deconvolution assumes."""
 
     name = "vibroseis"
+    title = "Vibroseis to minimum phase"
+    looks = "First arrivals should start sharply, with no ringing ahead of them."
 
     sweep_hz: Range | None = None
     """The sweep's lowest and highest frequency; by default the edges of the signal's band."""
@@ -125,7 +137,7 @@ class Vibroseis(Filter):
             raise InputError(
                 f"{job.stage}: nothing is left of the sweep between its tapers; check sweep_hz and taper_hz"
             )
-        show_change(job, "Vibroseis to minimum phase", self, data, list(sweep))
+        show_change(job, self, data, list(sweep))
         return list(sweep)
 
     def apply(self, traces: Traces, design: list[float]) -> Traces:

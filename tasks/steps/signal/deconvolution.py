@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from functools import partial
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from pydantic import Field
@@ -12,20 +12,21 @@ from .... import seismic
 from ....storage.errors import InputError
 from ....storage.figures import Curve, Panel
 from ....storage.model import Section, Table, Traces
-from ...step import Filter
 from .amplitudes import DECIBELS, decompose
 from .parameters import Range
-from .probing import Signal, find_signal, gates, is_shots, reflections, show_change
+from .probing import Shown, Signal, find_signal, gates, is_shots, reflections, show_change
 
 if TYPE_CHECKING:
     from ...job import Job
     from ...traceset import TraceSet
 
 
-class SurfaceDecon(Filter):
+class SurfaceDecon(Shown):
     """Surface-consistent spiking deconvolution: a minimum-phase inverse for each source and each receiver."""
 
     name = "surface_decon"
+    title = "Surface-consistent deconvolution"
+    looks = "Events should be sharper, and alike from trace to trace."
     takes = "traces"
 
     operator_s: float = Field(0.125, ge=0.02, le=0.5)
@@ -54,8 +55,9 @@ class SurfaceDecon(Filter):
         job.report(misfit_db=round(misfit, 2))
         if misfit > 3:
             job.warn(f"the spectra depart by {misfit:.1f} dB from a surface-consistent model", "gate_s")
-        show_change(job, "Surface-consistent deconvolution", self, traces, design)
-        job.show("Inverse filters", _spread("Sources", at, source), _spread("Receivers", at, receiver))
+        show_change(job, self, traces, design)
+        caption = "The sources' filters also undo the line's mean wavelet; the receivers' should lie about 0 dB."
+        job.show("Inverse filters", _spread("Sources", at, source), _spread("Receivers", at, receiver), caption=caption)
         return design
 
     def apply(self, traces: Traces, design: dict[str, np.ndarray]) -> Traces:
@@ -76,10 +78,12 @@ def _spread(title: str, at: np.ndarray, log_amplitudes: np.ndarray) -> Panel:
     return Panel(title, "Frequency (Hz)", "Gain (dB)", curves)
 
 
-class SpikingDecon(Filter):
+class SpikingDecon(Shown):
     """Spiking deconvolution with a filter for each trace. It changes relative amplitude a little, trace by trace."""
 
     name = "spiking_decon"
+    title = "Spiking deconvolution"
+    looks = "Events should be sharper, without ringing."
 
     operator_s: float = Field(0.1, gt=0, le=1)
     """The longest lag of the prediction-error filter."""
@@ -100,7 +104,7 @@ class SpikingDecon(Filter):
             gate = gates(data, first_breaks, find_signal(job, data, signal), self.gate_s)
             design["headers"] = Table({"decon_gate": np.column_stack([gate["gate_start"], gate["gate_end"]])})
         design["by_trace"] = "headers" in design
-        show_change(job, "Spiking deconvolution", self, data, design)
+        show_change(job, self, data, design)
         return design
 
     def apply(self, traces: Traces, design: dict[str, Any]) -> Traces:
@@ -111,10 +115,8 @@ class SpikingDecon(Filter):
         return traces.with_data(seismic.decon.spiking(traces.data, lags, self.prewhitening_percent / 100, first, last))
 
 
-class Shaping(Filter):
+class Shaping(Shown):
     """Zero-phase gains, by time and frequency, that all traces share."""
-
-    title: ClassVar[str]
 
     band_hz: Range | None = None
     """Where the spectrum is shaped; by default the signal's band. Outside it the gain stays at the edge's."""
@@ -147,7 +149,7 @@ class Shaping(Filter):
         job.chose(band_hz=list(band))
         job.report(rms_gain_db=round(gains.tilt, 2))
         design = gains._asdict()
-        show_change(job, self.title, self, data, design)
+        show_change(job, self, data, design)
         return design
 
     def apply(self, traces: Traces, design: dict[str, Any]) -> Traces:
@@ -159,6 +161,7 @@ class Whiten(Shaping):
 
     name = "whiten"
     title = "Spectral whitening"
+    looks = "Late events should be as sharp as early ones."
 
 
 class ZeroPhaseDecon(Shaping):
@@ -166,3 +169,4 @@ class ZeroPhaseDecon(Shaping):
 
     name = "zero_phase_decon"
     title = "Zero-phase deconvolution"
+    looks = "Events should be sharper and keep their times."

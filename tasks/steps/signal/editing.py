@@ -12,8 +12,7 @@ from .... import seismic
 from ....storage.errors import InputError
 from ....storage.figures import Curve, Panel
 from ....storage.model import Table, Traces
-from ...step import Filter
-from .probing import sample, show_change
+from .probing import Shown, sample, show_change
 
 if TYPE_CHECKING:
     from ...job import Job
@@ -31,10 +30,12 @@ ACTIONS = {
 }
 
 
-class Edit(Filter):
+class Edit(Shown):
     """Kill dead and noisy traces, repair spikes and power-line hum, and turn reversed traces over."""
 
     name = "edit"
+    title = "Edits"
+    looks = "No trace should stand out from its neighbours afterwards."
     takes = "traces"
     gives = ("traces", "edits")
 
@@ -72,8 +73,8 @@ class Edit(Filter):
         table = _tabulate(str(job.component), headers, faults, edits)
         job.product("edits", table)
         design = {"headers": Table({"live": live, "repair": repair}), "lines": lines, "edits": table}
-        job.show("Map of edits", _map(headers, faults))
-        show_change(job, "Edits", self, traces, design)
+        job.show("Map of edits", _map(headers, faults), caption="A bad receiver shows as an upright line.")
+        show_change(job, self, traces, design)
         return design
 
     def _listed(self, job: Job, headers: Table) -> np.ndarray:
@@ -157,10 +158,12 @@ def _map(headers: Table, faults: dict[str, np.ndarray]) -> Panel:
     return Panel("Edited traces", "Receiver position (m)", "Source position (m)", curves)
 
 
-class Polarity(Filter):
+class Polarity(Shown):
     """Reverse the trailing spread of a horizontal component, so that both sides of a shot stack (Schafer, §2.2)."""
 
     name = "polarity"
+    title = "Polarity of the trailing spread"
+    looks = "Events should have one sign on both sides of the shot afterwards."
     takes = "traces"
 
     @classmethod
@@ -177,7 +180,7 @@ class Polarity(Filter):
                 "the first arrivals have one sign on both sides of the shots, so the trailing spread seems to have "
                 "been reversed already; if so, leave this step out (steps: {polarity: false})"
             )
-        show_change(job, "Polarity of the trailing spread", self, traces, None)
+        show_change(job, self, traces, None)
 
     def apply(self, traces: Traces, design: None) -> Traces:
         traces.data[traces.headers["offset"] < 0] *= -1

@@ -10,19 +10,20 @@ from pydantic import Field
 from .... import seismic
 from ....storage.errors import InputError
 from ....storage.model import Section, Table, Traces
-from ...step import Filter
 from .parameters import Corners, Range
-from .probing import Signal, ensembles, find_signal, is_shots, removed_percent, sample, show_change
+from .probing import Shown, Signal, ensembles, find_signal, is_shots, removed_percent, sample, show_change
 
 if TYPE_CHECKING:
     from ...job import Job
     from ...traceset import TraceSet
 
 
-class Bandpass(Filter):
+class Bandpass(Shown):
     """Zero-phase band-pass. What was muted stays muted."""
 
     name = "bandpass"
+    title = "Band-pass"
+    looks = "Only noise should be gone."
 
     corners_hz: Corners | None = None
     """The gain rises between the first two and falls between the last two. By default, around the signal's band."""
@@ -36,7 +37,7 @@ class Bandpass(Filter):
             job.chose(corners_hz=corners)
         if corners[1] >= nyquist:
             raise InputError(f"{job.stage}: corners_hz passes nothing below Nyquist, {nyquist:g} Hz; lower the corners")
-        job.report(removed_percent=removed_percent(*show_change(job, "Band-pass", self, data, list(corners))))
+        job.report(removed_percent=removed_percent(*show_change(job, self, data, list(corners))))
         return list(corners)
 
     def apply(self, traces: Traces, design: list[float]) -> Traces:
@@ -45,10 +46,12 @@ class Bandpass(Filter):
         return traces.with_data(data)
 
 
-class Fk(Filter):
+class Fk(Shown):
     """Take out steep events, such as ground roll, by their apparent velocity. Run it with the statics applied."""
 
     name = "fk"
+    title = "f-k filter"
+    looks = "Steep events should be gone, unless they are aliased, and reflections unchanged."
     domain = "shot"
 
     velocities: Range | None = None
@@ -67,7 +70,7 @@ class Fk(Filter):
             velocities = [round(1 / (margin * slope), -1) for margin in (1.6, 1.1)]
             job.chose(velocities=velocities)
         design = {"along": along, "spacing": spacing, "slopes": [1 / max(v, 1e-3) for v in reversed(velocities)]}
-        removed = removed_percent(*show_change(job, "f-k filter", self, data, design))
+        removed = removed_percent(*show_change(job, self, data, design))
         job.report(removed_percent=removed, aliased_above_hz=round(velocities[0] / (2 * spacing), 1))
         if removed > 90:
             job.warn(f"the filter takes {removed:.0f} % of the energy; check that reflections survive", "velocities")
@@ -102,10 +105,12 @@ class Fk(Filter):
         return traces
 
 
-class FxDecon(Filter):
+class FxDecon(Shown):
     """Remove random noise from a stack or from offset planes by prediction along the line, keeping amplitudes."""
 
     name = "fx_decon"
+    title = "FX deconvolution"
+    looks = "Random noise should be weaker, with faults and changes of amplitude still sharp."
     domain = "plane"
 
     window_s: float = Field(0.4, ge=0.05)
@@ -117,7 +122,7 @@ class FxDecon(Filter):
 
     def design(self, job: Job, data: TraceSet | Section, signal: Signal | None = None) -> float:
         high = 1.3 * signal["high"] if signal else 0.5 / data.dt
-        removed = removed_percent(*show_change(job, "FX deconvolution", self, data, high))
+        removed = removed_percent(*show_change(job, self, data, high))
         job.report(removed_percent=removed)
         if removed > 50 and isinstance(data, Section):
             job.warn(f"{removed:.0f} % of the section's energy was random noise; what is left may only look coherent")

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
@@ -11,16 +11,23 @@ from .... import seismic
 from ....storage.errors import InputError
 from ....storage.figures import Curve, Panel
 from ....storage.model import Section, Table, Traces
+from ...step import Filter
 
 if TYPE_CHECKING:
     from ...job import Job
-    from ...step import Filter
     from ...traceset import TraceSet
 
 Signal = dict[str, float]  # the fields of seismic.spectra.Extent
 SAMPLE_TRACES = 900
 PAST_FIRST_BREAK = 0.15  # s; the refracted wave train is over by then
 SHORTEST_GATE = 0.4  # s
+
+
+class Shown(Filter):
+    """A filter with a figure in the report."""
+
+    title: ClassVar[str]
+    looks: ClassVar[str]  # what a good result looks like
 
 
 def is_shots(data: TraceSet | Section) -> bool:
@@ -36,7 +43,7 @@ def _read(data: TraceSet | Section, most: int) -> Traces:
     """Up to `most` whole shots or planes, spread over the line; their row numbers become the header `row`."""
     if isinstance(data, Section):
         count = len(data.data)
-        headers = data.line.assign(offset=np.zeros(count), live=data.data.any(axis=1), row=np.arange(count))
+        headers = data.line.assign(offset=np.zeros(count), live=np.ones(count, bool), row=np.arange(count))
         return Traces(data.data, data.dt, headers)
     group = data.headers[data.ensemble]
     live = group[data.headers["live"]] if data.headers["live"].any() else group
@@ -105,19 +112,21 @@ def trial(step: Filter, data: TraceSet | Section, design: Any) -> tuple[Traces, 
     return before, step.apply(Traces(before.data.copy(), before.dt, headers), design)
 
 
-def show_change(job: Job, title: str, step: Filter, data: TraceSet | Section, design: Any) -> tuple[Traces, Traces]:
-    """Show a trial of the filter with its spectra, and return it."""
+def show_change(job: Job, step: Shown, data: TraceSet | Section, design: Any) -> tuple[Traces, Traces]:
+    """Show a trial of the filter, and its spectra, and return it."""
     pair = trial(step, data, design)
     panels, spectra = [], []
     for label, traces in zip(("Before", "After"), pair, strict=True):
         if isinstance(data, Section):
-            panels.append(Panel.of(label, data.with_data(traces.data, dt=traces.dt)))
+            shown = data.with_data(traces.data, dt=traces.dt)
         else:
-            panels.append(Panel.of(label, traces.with_data(seismic.gain.agc(traces.data, traces.dt, 0.5))))
-        spectra.append(Curve(label, *seismic.spectra.mean_spectrum(traces.data, traces.dt)))
+            shown = traces.with_data(seismic.gain.agc(traces.data, traces.dt, 0.5))
+        panels.append(Panel.of(label, shown))
+        spectra.append(Curve(label, *seismic.spectra.mean_spectrum(shown.data, shown.dt)))
     which = f"Record {pair[0].headers['record'][0]}" if is_shots(data) else "The middle offset plane"
-    caption = "" if isinstance(data, Section) else f"{which}, shown with AGC."
-    job.show(title, *panels, Panel("Mean spectrum", "Frequency (Hz)", "Level (dB)", spectra), caption=caption)
+    caption = step.looks if isinstance(data, Section) else f"{which}, with AGC. {step.looks}"
+    job.show(step.title, *panels, caption=caption, flip=True)
+    job.show(f"{step.title}: spectra", Panel("Mean spectrum", "Frequency (Hz)", "Level (dB)", spectra))
     return pair
 
 

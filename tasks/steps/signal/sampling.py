@@ -10,21 +10,22 @@ from pydantic import Field
 from .... import seismic
 from ....storage.errors import InputError
 from ....storage.model import Traces
-from ...step import Filter
-from .probing import Signal, find_signal, show_change
+from .probing import Shown, Signal, find_signal, show_change
 
 if TYPE_CHECKING:
     from ...job import Job
     from ...traceset import TraceSet
 
 COARSEST = 0.004  # s; picks and interpolation suffer beyond it, however low the band
-TOP_OF_BAND = 0.7  # of the new Nyquist frequency, at most
+TOP_OF_BAND = 0.8  # of the new Nyquist frequency: as far as the anti-alias filter is flat
 
 
-class Resample(Filter):
+class Resample(Shown):
     """Find the signal's band and duration, which later steps use, and drop the samples that hold none of it."""
 
     name = "resample"
+    title = "Resampling"
+    looks = "No event should be lost."
     takes = "traces"
     gives = ("traces", "signal")
 
@@ -52,7 +53,7 @@ class Resample(Filter):
         samples = min(int(length / interval + 1e-3), (traces.samples - 1) // factor) + 1
         design = {"dt": interval, "samples": samples, "signal": signal, "skip": samples == traces.samples}
         if not design["skip"]:
-            show_change(job, "Resampling", self, traces, design)
+            show_change(job, self, traces, design)
         return design
 
     def _factor(self, job: Job, recorded: float, signal: Signal) -> int:
