@@ -42,8 +42,8 @@ def default_flows(survey: Survey) -> dict[str, list[Entry]]:
             {"trim_statics": {"default": False}}, *_from("imaging", "PP_IMAGE"),
         ],
         "radial": [
-            *prepare, *statics, "mute", "checkpoint", "shear_statics", "apply_statics", *denoise, "checkpoint",
-            "velocities", "residual_statics", "apply_statics", {"spreading": {"on": "traces"}}, "nmo",
+            *prepare, *statics, "mute", "checkpoint", "vps_guess", "shear_statics", "apply_statics", *denoise, "checkpoint",
+            "velocities", "residual_statics", "moveout_gamma", "apply_statics", {"spreading": {"on": "traces"}}, "nmo",
             {"trim_statics": {"default": False}}, *_from("imaging", "PS_STACK"),
         ],
         "transverse": _from("shear", "TRANSVERSE"),

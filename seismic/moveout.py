@@ -1,0 +1,146 @@
+"""Normal moveout of P-P and P-S reflections, and its removal."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .jit import kernel
+from .shift import PHASES, SINC, TAPS
+
+Law = Literal["hyperbolic", "shifted", "nonhyperbolic"]
+MUTE_TAPER = 0.02  # s
+
+
+def coefficients(law: Law, gamma: ArrayLike) -> tuple[np.ndarray, np.ndarray, float]:
+    """The a, b and c of t = c t0 + sqrt((1 - c)² t0² + (1 - c) q - a q² / (4 t0² + b q)), where q = x²/V².
+
+    That one form holds the hyperbola, Slotboom's (1990) shifted hyperbola, and Thomsen's (1999) P-S moveout for
+    a Vp/Vs of `gamma`, which is the hyperbola again at 1.
+    """
+    ratio = np.asarray(gamma, float) if law == "nonhyperbolic" else np.ones(np.shape(gamma))
+    return (ratio - 1) ** 2 / ratio, ratio - 1, 0.5 if law == "shifted" else 0.0
+
+
+def traveltime(
+    t0: ArrayLike, offset: ArrayLike, velocity: ArrayLike, law: Law = "hyperbolic", gamma: ArrayLike = 1.0
+) -> np.ndarray:
+    """The time (s) at `offset` (m) of the reflection with zero-offset time `t0` and this stacking velocity (m/s)."""
+    a, b, c = coefficients(law, gamma)
+    t0, q = np.asarray(t0), (np.asarray(offset) / velocity) ** 2
+    return c * t0 + np.sqrt((1 - c) ** 2 * t0**2 + (1 - c) * q - a * q**2 / (4 * t0**2 + b * q + 1e-20))
+
+
+def depth(t0: np.ndarray, velocity: np.ndarray, gamma: float = 1.0) -> np.ndarray:
+    """A reflector's depth (m) from its stacking velocity, as if all above it were one layer. It never decreases."""
+    return np.maximum.accumulate(velocity * t0 * np.sqrt(gamma) / (1 + gamma))
+
+
+def vps_from_vp(pp_time: np.ndarray, vp: np.ndarray, ps_time: np.ndarray, gamma: ArrayLike) -> np.ndarray:
+    """The P-S stacking velocity that goes with a P-P one and an average Vp/Vs (Schafer 1993, eqs. 2.8 and 2.9)."""
+    gamma = np.asarray(gamma)
+    return np.interp(2 * ps_time / (1 + gamma), pp_time, vp) / np.sqrt(gamma)
+
+
+@dataclass(frozen=True)
+class Moveout:
+    """Stacking velocities (knot, time) at the distances `knots` along the line, and how to use them.
+
+    Offsets beyond `reach` times the depth are muted. `relief` (knot, time; s) is structure to be flattened too.
+    """
+
+    velocity: np.ndarray
+    knots: np.ndarray
+    dt: float
+    law: Law = "hyperbolic"
+    gamma: float = 1.0
+    reach: float = np.inf
+    relief: np.ndarray | None = None
+
+    def position(self, source: np.ndarray, receiver: np.ndarray) -> np.ndarray:
+        """The asymptotic reflection point."""
+        return source + (receiver - source) * self.gamma / (1 + self.gamma)
+
+    def first_live(self, offset: np.ndarray) -> np.ndarray:
+        """The sample at which each offset comes out of the mute."""
+        depths = depth(np.arange(self.velocity.shape[1]) * self.dt, self.velocity.mean(axis=0), self.gamma)
+        return np.searchsorted(depths, np.abs(offset) / self.reach)
+
+    def remove(
+        self, traces: np.ndarray, offset: np.ndarray, position: ArrayLike = 0.0, static: ArrayLike = 0.0
+    ) -> np.ndarray:
+        """Shift the traces by `static` (s) and flatten their reflections. Muted samples are exactly zero."""
+        if traces.shape[1] != self.velocity.shape[1]:
+            raise ValueError(f"{traces.shape[1]} samples need as many velocities, not {self.velocity.shape[1]}")
+        knot = np.interp(position, self.knots, np.arange(len(self.knots)))
+        each = np.empty((len(traces), 4), np.float32)
+        for column, value in enumerate((np.square(offset), knot, np.divide(static, self.dt), self.first_live(offset))):
+            each[:, column] = value
+        near = slice(int(each[:, 1].min(initial=len(self.knots))), int(each[:, 1].max(initial=0)) + 2)
+        each[:, 1] -= near.start
+        slowness = (1 / (self.velocity[near] * self.dt) ** 2).astype(np.float32)
+        t0 = np.arange(traces.shape[1]) + (0 * slowness if self.relief is None else self.relief[near] / self.dt)
+        law = np.array(coefficients(self.law, self.gamma), np.float32)
+        taper = np.linspace(0, 1, round(MUTE_TAPER / self.dt) + 2, dtype=np.float32)[1:-1]
+        out = np.zeros(traces.shape, np.float32)
+        _remove(np.ascontiguousarray(traces, np.float32), each, slowness, t0.astype(np.float32), law, taper, SINC, out)
+        return out
+
+
+def nmo(
+    traces: np.ndarray,
+    dt: float,
+    offset: np.ndarray,
+    velocity: ArrayLike,
+    law: Law = "hyperbolic",
+    gamma: float = 1.0,
+    reach: float = np.inf,
+) -> np.ndarray:
+    """Remove the moveout of one velocity function (m/s at each sample), muting offsets beyond `reach` depths."""
+    field = np.broadcast_to(np.asarray(velocity, float), (1, traces.shape[1]))
+    return Moveout(field, np.zeros(1), dt, law, gamma, reach).remove(traces, np.asarray(offset))
+
+
+@kernel
+def arrival(t0: float, q: float, a: float, b: float, c: float) -> float:
+    """`traveltime` for compiled loops."""
+    rest = np.float32(1) - c
+    quartic = a * q * q / (np.float32(4) * t0 * t0 + b * q + np.float32(1e-12))
+    return c * t0 + np.sqrt(rest * (rest * t0 * t0 + q) - quartic)
+
+
+@kernel
+def _remove(
+    traces: np.ndarray,
+    each: np.ndarray,
+    slowness: np.ndarray,
+    t0: np.ndarray,
+    law: np.ndarray,
+    taper: np.ndarray,
+    table: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    samples, (a, b, c) = traces.shape[1], law
+    # Times before and after the record are clamped into margins of zeros, so that the inner loop has no branch.
+    padded, ticks = np.zeros(samples + 3 * TAPS, np.float32), np.empty(samples, np.uint32)
+    lead, last = np.float32(TAPS // 2 + 1), np.float32(samples + TAPS + 1)
+    for i in range(len(traces)):
+        square, knot, static, start = each[i]
+        left = int(knot)
+        right, share = min(left + 1, len(t0) - 1), knot - np.float32(left)
+        for j in range(samples):
+            padded[TAPS + j] = traces[i, j]
+        for j in range(samples):
+            q = square * (slowness[left, j] + share * (slowness[right, j] - slowness[left, j]))
+            time = arrival(t0[left, j] + share * (t0[right, j] - t0[left, j]), q, a, b, c) - static + lead
+            ticks[j] = np.int32(min(max(time, np.float32(0)), last) * np.float32(PHASES) + np.float32(0.5))
+        row, first = out[i], int(start)
+        for j in range(np.uint64(first), np.uint64(samples)):
+            whole, phase = np.uint64(ticks[j]) // np.uint64(PHASES), np.uint64(ticks[j]) % np.uint64(PHASES)
+            total = np.float32(0)
+            for tap in range(TAPS):
+                total += table[phase, tap] * padded[whole + np.uint64(tap)]
+            row[j] = total
+        for j in range(min(len(taper), samples - first) if first else 0):
+            row[first + j] *= taper[j]

@@ -1,0 +1,1 @@
+"""Stacking velocities and normal moveout."""

@@ -1,0 +1,80 @@
+"""A line's velocities in the light form that goes to the workers, and traces made ready for picking."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Literal
+
+import numpy as np
+
+from .... import seismic
+from ....storage.model import Section, Table, Traces
+from ...traceset import TraceSet
+from .. import station_statics
+
+if TYPE_CHECKING:
+    from ....seismic.moveout import Moveout
+
+Law = Literal["hyperbolic", "shifted", "nonhyperbolic"]
+KNOT_BINS = 8
+PICKING_REACH = 1.5  # offset over depth
+AGC_WINDOW = 0.3  # s
+
+
+def typical_gamma(mode: str, gamma: Section | None) -> float:
+    """One Vp/Vs for the curvature of the moveout, the mute and the conversion point, all of which depend on it little."""
+    if mode == "pp":
+        return 1.0
+    return 2.0 if gamma is None else round(float(np.median(gamma.data[::KNOT_BINS, ::4])), 3)
+
+
+def knots(line: Table) -> np.ndarray:
+    return np.unique(np.r_[np.arange(0, len(line), KNOT_BINS), len(line) - 1])
+
+
+def moveout_of(
+    velocities: Section,
+    traces: TraceSet,
+    gamma: float,
+    law: Law = "nonhyperbolic",
+    reach: float = PICKING_REACH,
+    relief: np.ndarray | None = None,
+) -> Moveout:
+    rows = knots(velocities.line)
+    sparse = Section(velocities.data[rows], velocities.dt, velocities.line.take(rows))
+    velocity = sparse.resampled(traces.dt, traces.samples).data
+    return seismic.moveout.Moveout(velocity, sparse.line["along"], traces.dt, law, gamma, reach, relief)
+
+
+def positions(moveout: Moveout, headers: Table) -> np.ndarray:
+    return moveout.position(headers["source_along"], headers["receiver_along"])
+
+
+def with_statics(traces: TraceSet, statics: Table | None) -> TraceSet:
+    """The live traces, with the shift that each still lacks in the header `pending`."""
+    return traces.assign(pending=station_statics.pending(statics, traces.headers)).take(traces.headers["live"])
+
+
+def balanced(block: Traces) -> np.ndarray:
+    """A copy for picking, in which no loud trace or noise burst outvotes the rest."""
+    return seismic.gain.agc(block.data, block.dt, AGC_WINDOW)
+
+
+def flattened(moveout: Moveout, part: TraceSet) -> Iterator[Traces]:
+    """Blocks of a part of `with_statics`: balanced, shifted and moved out."""
+    for block in part.blocks():
+        headers = block.headers
+        yield block.with_data(
+            moveout.remove(balanced(block), headers["offset"], positions(moveout, headers), headers["pending"])
+        )
+
+
+def structure(image: Section | None, traces: TraceSet, gamma: float) -> np.ndarray | None:
+    """The relief (knot, time; s) that the P-P image's layering has in the time of a mode with this Vp/Vs."""
+    if image is None or len(image.line) < 2:
+        return None
+    stretch, rows = (1 + gamma) / 2, knots(image.line)
+    levels = seismic.structure.follow(image.data, image.dt, image.spacing, len(image.line) // 2)
+    levels = seismic.wavelet.smooth(levels, KNOT_BINS / 4, 0)[rows]
+    mean = levels.mean(axis=0)
+    return np.array([stretch * np.interp(traces.times / stretch, mean, row - mean) for row in levels], np.float32)

@@ -1,0 +1,52 @@
+from __future__ import annotations
+
+from typing import Any
+
+from pydantic import Field
+
+from .... import seismic
+from ....storage.figures import Panel
+from ....storage.model import Section, Traces
+from ...job import Job
+from ...step import Filter
+from ...traceset import TraceSet
+from .field import Law, moveout_of, positions, typical_gamma
+
+REACH = {"pp": 1.1, "ps": 1.3}
+
+
+class Nmo(Filter):
+    """Remove normal moveout, and mute the offsets that it stretches."""
+
+    name = "nmo"
+    takes = "traces"
+    gives = ("gathers",)
+
+    law: Law = "nonhyperbolic"
+    """The P-S moveout curve: Thomsen's quartic (a hyperbola for P-P), Slotboom's shifted hyperbola, or the hyperbola."""
+    mute: float | None = Field(default=None, gt=0, le=100)
+    """The longest offset kept, over the reflector's depth. By default 1.1 for P-P and 1.3 for P-S."""
+
+    def design(self, job: Job, traces: TraceSet, velocities: Section, gamma: Section | None = None) -> dict[str, Any]:
+        reach = self.mute or REACH[job.mode]
+        job.chose(mute=reach)
+        moveout = moveout_of(velocities, traces, typical_gamma(job.mode, gamma), self.law, reach)
+        design = dict(vars(moveout))
+
+        distance = abs(positions(moveout, traces.headers) - velocities.line["along"].mean())
+        gather = traces.take(distance.argsort(kind="stable")[:150]).read()
+        gather = gather.take(abs(gather.headers["offset"]).argsort(kind="stable"))
+        job.show(
+            "Gathers",
+            Panel.of("Before moveout", gather),
+            Panel.of("After moveout and mute", self.apply(gather, design)),
+            caption="Traces that reflect at the middle of the line, by rising offset. Reflections should end up flat.",
+            flip=True,
+        )
+        return design
+
+    def apply(self, traces: Traces, design: dict[str, Any]) -> Traces:
+        moveout = seismic.moveout.Moveout(**design)
+        return traces.with_data(
+            moveout.remove(traces.data, traces.headers["offset"], positions(moveout, traces.headers))
+        )

@@ -1,0 +1,77 @@
+"""Velocity spectra at regular places along the line."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .... import seismic
+from ...job import Job
+from ...traceset import TraceSet
+from .field import balanced, positions
+
+if TYPE_CHECKING:
+    from ....seismic.moveout import Moveout
+
+TRACES = 500  # enough for one spectrum
+GATHER_BINS = 5  # bins in a supergather: few enough that dip does not smear it
+STEP = 0.02  # s between the picks
+
+
+@dataclass(frozen=True)
+class Spectra:
+    """The sums of `seismic.semblance.scan`, (place, 3, trial, time), and the trial velocities, (trial, time)."""
+
+    sums: np.ndarray
+    trials: np.ndarray
+    time: np.ndarray
+    pairs: np.ndarray  # of traces that were compared, at each place
+
+    def mixed(self, weights: np.ndarray) -> tuple[np.ndarray, float]:
+        """The coherence of a weighted sum of the places, and its scatter where there is only noise."""
+        near = np.flatnonzero(weights > 1e-3)
+        panel = seismic.semblance.coherence(np.tensordot(weights[near], self.sums[near], 1), 0.6)
+        return panel, float(np.sqrt(weights**2 @ self.pairs + 1) / (weights @ self.pairs + 1))
+
+
+def measure(
+    job: Job, traces: TraceSet, guide: Moveout, ratios: np.ndarray, places: np.ndarray, bin_m: float
+) -> Spectra:
+    """Scan `ratios` times the guide's mean velocity, within the guide's mute, about each of `places` (m)."""
+    position = positions(guide, traces.headers)
+    place = np.rint(np.interp(position, places, np.arange(len(places)))).astype(int)
+    away = position - places[place]
+    order = np.lexsort((np.abs(away), place))
+    rank = np.empty(len(place), int)
+    rank[order] = np.arange(len(place)) - np.searchsorted(place[order], place[order])
+    gather = np.rint(away / (GATHER_BINS * bin_m)).astype(int)
+    chosen = traces.assign(place=place, gather=gather, first=guide.first_live(traces.headers["offset"])).take(
+        rank < TRACES
+    )
+
+    trials = ratios[:, None] * guide.velocity.mean(axis=0)
+    every = max(round(STEP / traces.dt), 1)
+    time = traces.times[every // 2 :: every][: traces.samples // every]
+    sums, pairs = np.zeros((len(places), 3, len(ratios), len(time)), np.float32), np.zeros(len(places))
+    scan = partial(_scan_places, trials.astype(np.float32), guide.law, guide.gamma, every)
+    for found, values, counts in job.stream(scan, job.split(chosen, "place", 0.5)):
+        sums[found], pairs[found] = values, counts
+    return Spectra(sums, trials[:, every // 2 :: every][:, : len(time)], time, pairs)
+
+
+def _scan_places(trials: np.ndarray, law: str, gamma: float, every: int, part: TraceSet) -> tuple[np.ndarray, ...]:
+    block = part.read()
+    headers = block.headers
+    data = seismic.shift.shift(balanced(block), block.dt, headers["pending"])
+    places, index = np.unique(headers["place"], return_inverse=True)
+    sums, pairs = np.zeros((len(places), 3, *trials.shape), np.float32), np.zeros(len(places))
+    for place, gather in np.unique(np.column_stack([index, headers["gather"]]), axis=0):
+        rows = (index == place) & (headers["gather"] == gather)
+        offset, first = headers["offset"][rows], headers["first"][rows]
+        sums[place] += seismic.semblance.scan(data[rows], block.dt, offset, trials, first, law, gamma)
+        pairs[place] += len(offset) * (len(offset) - 1) / 2
+    steps = trials.shape[1] // every
+    return places, sums[..., : steps * every].reshape(*sums.shape[:3], steps, every).sum(axis=-1), pairs

@@ -1,0 +1,176 @@
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import TYPE_CHECKING, Annotated
+
+import numpy as np
+from pydantic import Field
+
+from .... import seismic
+from ....storage.figures import AXIS_LABELS, Curve, Panel
+from ....storage.model import Section, Table
+from ...job import Job
+from ...step import InputFile, Step
+from ...traceset import TraceSet
+from . import spectra, tables
+from .field import PICKING_REACH, Law, typical_gamma, with_statics
+
+if TYPE_CHECKING:
+    from ....seismic.moveout import Moveout
+    from ...survey import Survey
+
+Pick = tuple[Annotated[float, Field(ge=0, le=100)], Annotated[float, Field(ge=50, le=10_000)]]
+CORRIDOR = np.exp(np.linspace(-0.18, 0.18, 31))  # trials about the line's own function
+
+
+class Velocities(Step):
+    """Pick stacking velocities along the line, or take the user's.
+
+    The spectra of the whole line give one function. Each place may then depart from it as far as its own spectra
+    insist. Picks are fitted by smooth, positive interval velocities, so the result always survives Dix's formula.
+    """
+
+    name = "velocities"
+    domain = "gather"
+    gives = ("velocities",)
+
+    file: InputFile | None = None
+    """A table to use in place of picking: `time_s` (or `_ms`), `velocity_m_s`, and optionally `cdp` and `component`."""
+    function: list[Pick] | None = Field(default=None, min_length=1)
+    """In place of picking, one function for the whole line: pairs of time (s) and velocity (m/s)."""
+    spacing_m: float | None = Field(default=None, ge=1)
+    """The distance between analyses. By default a fifth of the longest offset."""
+    law: Law = "nonhyperbolic"
+    """The moveout curve, as for `nmo`."""
+
+    def check(self, survey: Survey, component: str | None) -> None:
+        if self.file:
+            tables.read(self.file)
+
+    def run(
+        self,
+        job: Job,
+        traces: TraceSet,
+        line: Table,
+        statics: Table | None = None,
+        first_breaks: Table | None = None,
+        velocities: Section | None = None,
+        gamma: Section | None = None,
+    ) -> Section:
+        component = job.component or "vertical"
+        given = self._given(job, component, line, traces.times)
+        if given is None:
+            start = velocities.resampled(traces.dt, traces.samples).data.mean(axis=0) if velocities else None
+            start = np.full(traces.samples, _refractor(first_breaks, job.mode)) if start is None else start
+            ratio = typical_gamma(job.mode, gamma)
+            guide = seismic.moveout.Moveout(start[None], np.zeros(1), traces.dt, self.law, ratio, PICKING_REACH)
+            given = self._pick(job, with_statics(traces, statics), line, guide, unguided=velocities is None)
+        bins, functions = given
+        shares = np.interp(np.arange(len(line)), bins, np.arange(len(bins)))
+        left = shares.astype(int)
+        right, shares = np.minimum(left + 1, len(bins) - 1), (shares - left)[:, None]
+        field = (functions[left] * (1 - shares) + functions[right] * shares).astype(np.float32)
+        section = Section(field, traces.dt, line, job.mode, "m/s")
+        job.product(f"{job.mode}_velocities", tables.exported(section, bins, component))
+        return section
+
+    def _given(self, job: Job, component: str, line: Table, time: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
+        if self.function:
+            return np.zeros(1, int), np.interp(time, *np.array(sorted(self.function)).T)[None]
+        if not self.file:
+            return None
+        rows = tables.read(self.file)
+        for warning in rows.warnings:
+            job.warn(warning, "file")
+        return tables.functions(rows, component, line, time)
+
+    def _pick(
+        self, job: Job, traces: TraceSet, line: Table, guide: Moveout, unguided: bool
+    ) -> tuple[np.ndarray, np.ndarray]:
+        along, axis = line["along"], traces.times
+        bin_m = float(along[-1] - along[0]) / max(len(line) - 1, 1) or 1.0
+        spacing = self.spacing_m or round(max(float(np.abs(traces.headers["offset"]).max()) / 5, 10 * bin_m), 1)
+        job.chose(spacing_m=spacing)
+        count = int(np.clip(len(line) * bin_m / spacing, 1, len(line)))
+        bins = ((np.arange(count) + 0.5) * len(line) / count).astype(int)
+
+        interval = seismic.dix.stable_interval_velocity(axis, guide.velocity[0])
+        if unguided:
+            wide = np.arange(np.log(0.6), np.log(max(6500 / interval[0], 2.0)), 0.02)
+            interval, *_ = _fit_line(spectra.measure(job, traces, guide, np.exp(wide), along[bins], bin_m), axis, None)
+            guide = replace(guide, velocity=seismic.dix.rms_velocity(axis, interval)[None])
+        found = spectra.measure(job, traces, guide, CORRIDOR, along[bins], bin_m)
+        interval, picked, weight = _fit_line(found, axis, interval)
+        mean = seismic.dix.rms_velocity(axis, interval)
+
+        path = np.abs(found.trials - np.interp(found.time, axis, mean)).argmin(axis=0)
+        local = np.empty((count, len(axis)))
+        for place in range(count):
+            panel, noise = found.mixed(np.exp(-0.5 * ((np.arange(count) - place) / 1.3) ** 2))
+            picks = seismic.velocity_picks.picks(panel, found.trials, path, noise)
+            local[place] = seismic.velocity_picks.layered_fit(found.time, *picks, axis, interval, pull=1000)
+        functions = seismic.dix.rms_velocity(axis, local)
+        _tell(job, found, picked, weight, Section(functions, traces.dt, line.take(bins), job.mode, "m/s"), interval)
+        return bins, functions
+
+
+def _refractor(first_breaks: Table | None, mode: str) -> float:
+    """Where the search starts: reflections are not much slower than the first arrivals, but ground roll is."""
+    slowness = first_breaks.attrs.get("slowness") if first_breaks else None
+    return float(np.clip(1 / slowness if slowness else 2300.0, 400, 3000)) / (1.0 if mode == "pp" else 1.5)
+
+
+def _fit_line(found: spectra.Spectra, axis: np.ndarray, guide: np.ndarray | None) -> tuple[np.ndarray, ...]:
+    """The interval velocity of the whole line, and the picks and weights that it fits."""
+    panel, noise = found.mixed(np.ones(len(found.sums)))
+    path = seismic.velocity_picks.ridge(panel, found.trials, found.time)
+    picked, weight = seismic.velocity_picks.picks(panel, found.trials, path, noise)
+    if guide is None:
+        start = np.average(picked, weights=weight) if weight.any() else found.trials[0, 0] / 0.6
+        guide = np.full(len(axis), start)
+    return seismic.velocity_picks.layered_fit(found.time, picked, weight, axis, guide, pull=1), picked, weight
+
+
+def _tell(
+    job: Job, found: spectra.Spectra, picked: np.ndarray, weight: np.ndarray, field: Section, interval: np.ndarray
+) -> None:
+    panel, noise = found.mixed(np.ones(len(found.sums)))
+    mean, firm = field.data.mean(axis=0), weight > 0.05 * weight.max()
+    job.report(coherence=round(float(panel.max()), 3))
+    if firm.sum() < 3 or panel.max() < 6 * noise:
+        job.warn("no reflection stands out in the velocity spectra: falling back on a first guess", "file")
+    else:
+        misfit = np.average(np.abs(picked / np.interp(found.time, field.times, mean) - 1), weights=weight)
+        job.report(misfit_percent=round(100 * float(misfit), 2), picked_s=found.time[firm][[0, -1]].round(2))
+    speeds = np.linspace(found.trials.min(), found.trials.max(), 150)
+    picture = np.array([np.interp(speeds, v, c, 0, 0) for v, c in zip(found.trials.T, panel.T, strict=True)]).T
+    curves = [
+        Curve("picks", picked[firm], found.time[firm], "points"),
+        Curve("stacking", mean, field.times),
+        Curve("interval", np.where(interval < speeds[-1], interval, np.nan), field.times),
+    ]
+    extent = (speeds[0], speeds[-1], found.time[0], found.time[-1])
+    job.show(
+        "Velocities",
+        Panel("Spectrum of the line", "Velocity (m/s)", AXIS_LABELS[job.mode], curves, picture, extent, "sequential"),
+        Panel.of("Stacking velocity", field),
+        caption="The stacking velocity should run through the peaks, above any multiples.",
+    )
+
+
+class MoveoutGamma(Step):
+    """The average Vp/Vs that the P-P and P-S stacking velocities imply: a start for the registration."""
+
+    name = "moveout_gamma"
+    domain = "section"
+    gives = ("gamma",)
+
+    def run(self, job: Job, velocities: Section, vertical_velocities: Section, traces: TraceSet) -> Section:
+        pp, time = vertical_velocities, velocities.times
+        vps = velocities.data.mean(axis=0)
+        # Moveout is measured best where the reflector is about as deep as the spread is long.
+        depth = seismic.moveout.depth(time, vps, 2.0) / np.abs(traces.headers["offset"]).max()
+        weight = np.exp(-0.5 * (np.log(np.maximum(depth, 1e-3) / 0.7) / 0.35) ** 2)
+        gamma = seismic.velocity_picks.average_gamma(pp.times, pp.data.mean(axis=0), time, vps, weight)
+        job.report(vpvs=round(float(np.average(gamma, weights=weight + 1e-9)), 3))
+        return velocities.with_data(np.tile(gamma.astype(np.float32), (len(velocities.line), 1)), unit="")

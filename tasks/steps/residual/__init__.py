@@ -1,0 +1,1 @@
+"""Statics from the reflections, an expert's own, and their application."""

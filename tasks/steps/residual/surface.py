@@ -1,0 +1,122 @@
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from pydantic import Field
+
+from .... import seismic
+from ....storage.figures import Curve, Panel
+from ....storage.model import Section, Table, Traces
+from ...job import Job
+from ...step import Filter, Step
+from ...traceset import TraceSet
+from .. import station_statics
+from ..moveout.field import moveout_of, typical_gamma, with_statics
+from .pilots import correlations
+from .sums import add_rows
+
+SETTLED = 0.0003  # s RMS: a smaller update ends the iterations
+LEAST_CORRELATION = 0.05
+
+
+class ResidualStatics(Step):
+    """Surface-consistent residual statics that maximise the stack's power (Ronen and Claerbout, 1985)."""
+
+    name = "residual_statics"
+    domain = "shot"
+    gives = ("statics",)
+
+    max_shift_ms: float = Field(default=24, gt=0, le=200)
+    """The largest change to a station's static in one iteration."""
+    iterations: int = Field(default=6, ge=1, le=50)
+    """The most iterations; they end sooner once the statics settle."""
+    sources: bool | None = None
+    """Whether to solve for the sources too. By default only for P-P, since P-S shares its source statics."""
+
+    def run(
+        self,
+        job: Job,
+        traces: TraceSet,
+        line: Table,
+        velocities: Section,
+        statics: Table | None = None,
+        gamma: Section | None = None,
+    ) -> Table:
+        start = statics = statics or station_statics.blank(traces.headers)
+        moveout = moveout_of(velocities, traces, typical_gamma(job.mode, gamma))
+        lags = int(self.max_shift_ms / 1000 / traces.dt) + 1
+        sources = job.mode == "pp" if self.sources is None else self.sources
+        job.chose(sources=sources)
+        sizes = {key: int(traces.headers[key].max()) + 1 for key in ("shot", "receiver")}
+        history = []
+        for _ in range(self.iterations):
+            live = with_statics(traces, statics)
+            found = correlations(job, live, moveout, line, lags)
+            history.append(float(found[:, lags].mean()))
+            shot, receiver = (
+                _station_delays(found, live.headers[key], size) * traces.dt for key, size in sizes.items()
+            )
+            statics = station_statics.add(statics, "residual", -shot * sources, -receiver)
+            if np.sqrt(np.mean(receiver**2) + np.mean(shot**2) * sources) < SETTLED:
+                break
+        job.report(correlation_before=round(history[0], 3), correlation=round(history[-1], 3), iterations=len(history))
+        if history[-1] < LEAST_CORRELATION or history[-1] < history[0] - 0.01:
+            job.warn(
+                "the traces hardly resemble their stack: falling back on the statics so far", "steps.import_statics"
+            )
+            statics = station_statics.add(start, "residual")
+        job.report(rms_ms=round(1000 * float(statics["residual"].std()), 2))
+        job.show("Statics", *(_profile(statics, source) for source in (True, False)))
+        return statics
+
+
+def _station_delays(found: np.ndarray, station: np.ndarray, count: int) -> np.ndarray:
+    """Samples by which each station is late. A far peak must be clearly higher than a near one to win."""
+    sums = np.zeros((count, found.shape[1]), np.float32)
+    add_rows(sums, station, found)
+    lag = np.linspace(-1, 1, found.shape[1])
+    delays = seismic.shift.best_lags(sums * (1 - 0.25 * lag**2))[0]
+    live = sums.any(axis=1)
+    return (delays - np.median(delays[live])) * live if live.any() else delays
+
+
+def _profile(statics: Table, source: bool) -> Panel:
+    rows = statics.take(statics["source"] == source)
+    parts = {part: rows[part] for part in station_statics.parts(rows) if part != "datum" and rows[part].any()}
+    parts["total"] = sum(parts.values(), np.zeros(len(rows)))
+    curves = [Curve(part, rows["along"], 1000 * shift) for part, shift in parts.items()]
+    return Panel("Sources" if source else "Receivers", "Distance (m)", "Static (ms)", curves)
+
+
+class TrimStatics(Filter):
+    """Shift each moved-out trace onto its stack. It is not surface-consistent, and can make noise look like signal."""
+
+    name = "trim_statics"
+    takes = "gathers"
+
+    max_shift_ms: float = Field(default=6, gt=0, le=50)
+    """The largest shift."""
+
+    def design(self, job: Job, gathers: TraceSet, line: Table, gamma: Section | None = None) -> dict[str, Any]:
+        limit, ratio = self.max_shift_ms / 1000, typical_gamma(job.mode, gamma)
+        flat = seismic.moveout.Moveout(np.full((1, gathers.samples), 1e9), np.zeros(1), gathers.dt, gamma=ratio)
+        live = with_statics(gathers, None)
+        lag, height = seismic.shift.best_lags(correlations(job, live, flat, line, int(limit / gathers.dt) + 1))
+        trim = np.zeros(len(gathers))
+        trim[live.rows] = np.where(height > 0.2, np.clip(-lag * gathers.dt, -limit, limit), 0)
+        job.report(rms_ms=round(1000 * float(trim[live.rows].std()), 2))
+        headers = gathers.headers
+        numbers = {"record": headers["record"], "channel": headers["channel"]}
+        job.product(f"{job.mode}_trim_statics", Table(numbers | {"static_ms": (1000 * trim).round(2)}))
+        counts, edges = np.histogram(1000 * trim[live.rows], 41, (-self.max_shift_ms, self.max_shift_ms))
+        job.show(
+            "Trim statics",
+            Panel("Shifts", "Static (ms)", "Traces", [Curve("traces", (edges[1:] + edges[:-1]) / 2, counts)]),
+        )
+        return {"headers": Table({"trim": trim})}
+
+    def apply(self, traces: Traces, design: dict[str, Any]) -> Traces:
+        return traces.with_data(
+            seismic.shift.shift(traces.data, traces.dt, traces.headers["trim"]) * (traces.data != 0)
+        )
