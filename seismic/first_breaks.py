@@ -104,7 +104,7 @@ def scout(traces: np.ndarray, dt: float, period: float, shot: np.ndarray, offset
     """
     cell = max(1, round(period / dt / 6))
     width = max(2, round(period / dt / cell))
-    rise = energy_rise(onsets.condition(traces, dt, period), cell, width)
+    rise = _energy_rise(onsets.condition(traces, dt, period), cell, width)
     time = np.zeros(len(traces))
     for side in sides(shot, offset):
         time[side] = _best_path(rise[side], np.abs(offset[side]).astype(np.float64), width) * cell * dt
@@ -116,9 +116,8 @@ def guide(spread: Spread, picks: Onsets) -> Guide:
     shot, receiver, offset, distance = spread
     weight = _weight(picks.clarity)
     sign = np.full(shot.size, 1.0 if picks.sign @ weight >= 0 else -1.0)
-    # A raw radial turns over at the shot. A single station needs a clearer majority to be taken as reversed.
-    for station, margin in (((offset >= 0).astype(int), 0.05), (receiver, 0.6), (shot, 0.6)):
-        reversed_ = np.bincount(station, picks.sign * sign * weight) < -margin * np.bincount(station, weight) - 1
+    for station in (receiver, shot):
+        reversed_ = np.bincount(station, picks.sign * sign * weight) < -0.6 * np.bincount(station, weight) - 1
         sign[reversed_[station]] *= -1
     weight = weight * np.where(picks.sign == sign, 1, 0.1)
     fit = traveltimes.decompose(shot, receiver, distance, picks.time, weight)
@@ -141,7 +140,7 @@ def _weight(clarity: np.ndarray) -> np.ndarray:
     return clarity**2 / (clarity**2 + 25)
 
 
-def energy_rise(traces: np.ndarray, cell: int, width: int) -> np.ndarray:
+def _energy_rise(traces: np.ndarray, cell: int, width: int) -> np.ndarray:
     """Log of the energy in the half period after each cell over that before it; `width` cells make a period."""
     cells = traces[:, : traces.shape[1] // cell * cell].reshape(len(traces), -1, cell)
     cells = cells - cells[:, :width].mean((1, 2), keepdims=True) * _is_steady(cells[:, :width])

@@ -17,17 +17,20 @@ def follow(
     each: Each, spread: Spread, dt: float, period: float, fit: Fit, sign: np.ndarray, group: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, Fit]:
     """Return times near `fit`, confidences and a new fit. Each `group` has a pilot; traces of `sign` 0 are left out."""
-    shot, receiver, _, distance = spread
-    time, confidence = fit.predict(shot, receiver, distance), np.zeros(shot.size)
+    shot, receiver, offset, distance = spread
+    model = fit.predict(shot, receiver, distance)
+    time, confidence = model, np.zeros(shot.size)
     for _ in range(3):
-        model = fit.predict(shot, receiver, distance)
         stack = partial(_stack, dt=dt, period=period, groups=group.max() + 1)
         match = partial(_match, dt=dt, period=period, pilots=sum(each(stack, time=model, sign=sign, group=group)))
         time, likeness = np.concatenate(each(match, time=model, sign=sign, group=group), axis=1)
         if np.count_nonzero(likeness > 0.7) <= 0.25 * np.count_nonzero(sign):  # there is no waveform to follow
             return time, confidence * 0, fit
         fit = traveltimes.decompose(shot, receiver, distance, time, likeness**4)
-        confidence = likeness**2 / (1 + (8 * (time - fit.predict(shot, receiver, distance)) / period) ** 2)
+        model = fit.predict(shot, receiver, distance)
+        # The refractor's velocity changes along the line, which bends each shot's times away from the fit.
+        model += traveltimes.follow(2 * shot + (offset >= 0), time - model, likeness**4, half=8)
+        confidence = likeness**2 / (1 + (6 * (time - model) / period) ** 2)
     return time, confidence, fit
 
 

@@ -106,7 +106,7 @@ def layer(
 ) -> np.ndarray:
     """Return the layer's thickness under each receiver, for its `velocity` and charges `depth` below the ground.
 
-    Not the layer's are `height_time`, topography that the delays hold, and what the direct wave suffers too: a `share` of
+    Left out are `height_time`, topography that the delays hold, and what the direct wave suffers too: a `share` of
     the delays, and its own intercept.
     """
     delay = (solution.delays.receiver - height_time) * (1 - share)

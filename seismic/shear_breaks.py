@@ -1,4 +1,4 @@
-"""Shear head waves on the radial component: whether there are any, and their times.
+"""Shear refractions on the radial component: whether there are any, and their times.
 
 They arrive inside the record, among reflections and ahead of the ground roll (Schafer, 1993, §5.3), so one trace does
 not show them. An event is taken for one only if it
@@ -8,78 +8,102 @@ not show them. An event is taken for one only if it
 - keeps one waveform over the offsets, at surface-consistent times, which dispersive waves do not.
 """
 
+from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage
 
-from . import first_breaks, onsets, pilots
+from . import onsets, pilots, structure, traveltimes
 from .first_breaks import Picks
 from .traveltimes import Each, Spread
 from .weathering import Branch
 
-_CLASSES = 40
+_CLASSES = 40  # of offset
 _LARGEST_STATIC = 0.14  # s
-_CELLS = 6  # to a period
+_CELLS = 6  # to a period, for energy
+_STEPS = 16  # to a period, for waveforms
 
 
 class Search(NamedTuple):
     picks: Picks | None
     front: Branch | None  # the best candidate, even if it was turned down
     verdict: str
+    period: float  # s
     panel: np.ndarray  # the mean rise in log energy, by class of distance and time
     distance: np.ndarray  # m, of the panel's rows
     step: float  # s, between its columns
 
 
 def search(each: Each, spread: Spread, dt: float, period: float, p_wave: Branch, p_time: np.ndarray) -> Search:
-    """Look for a shear head wave of about this `period`, behind P first arrivals at `p_time`."""
+    """Look for a shear refraction of about this `period`, behind the P refraction and its times `p_time`."""
+
+    def smoothed(function: Callable[..., Any], **columns: np.ndarray) -> list[Any]:
+        return each(partial(_low_passed, function, period / dt / 8), **columns)
+
     cell = max(1, round(period / dt / _CELLS))
-    rise = partial(_rise, dt=dt, period=period, cell=cell)
     group = np.unique((_CLASSES * spread.distance / (1.0001 * spread.distance.max())).astype(int), return_inverse=True)[
         1
     ]
     count = np.bincount(group)
     distance = np.bincount(group, spread.distance) / count
-    panel = _total(each(partial(_summed, rise=rise), group=group, after=p_time), count.size) / count[:, None]
+    rises = smoothed(partial(_rise, dt=dt, period=period, cell=cell), group=group, after=p_time)
+    panel = _total(rises, count.size) / count[:, None]
     front = _front(panel, distance, cell * dt, period, p_wave)
-    picks, verdict = None, "no straight front follows the P arrivals"
-    if front:
-        picks, verdict = _follow(each, spread, dt, period, cell, front, p_time)
-    if front and picks:
-        used = spread.distance[picks.confidence > 0.5]
-        slowness, intercept = np.polyfit(used, picks.fit.curve(used), 1)
-        front = front._replace(slowness=float(slowness), intercept=float(intercept))
-        if intercept < _least_intercept(p_wave, period):
-            picks, verdict = None, "the only front leaves the shot with no delay, as ground roll does"
-    return Search(picks, front, verdict, panel, distance, cell * dt)
+    result = partial(Search, period=period, panel=panel, distance=distance, step=cell * dt)
+    if front is None:
+        return result(None, None, "no straight front follows the P arrivals")
+
+    # What delays the P refraction delays the shear one at least as much.
+    inside, expected = front.holds(spread.distance), front.time(spread.distance) + p_time - p_wave.time(spread.distance)
+    time, sign = _by_receiver(smoothed, spread, dt, period, expected, inside)
+    fit = traveltimes.decompose(spread.shot, spread.receiver, spread.distance, time, inside * 1.0)
+    time, confidence, fit = pilots.follow(smoothed, spread, dt, period, fit, sign, 0 * spread.shot)
+    if (share := np.mean(confidence[inside] > 0.5)) < 0.45:
+        return result(None, front, f"the only front keeps its waveform on just {share:.0%} of the traces")
+    used = spread.distance[confidence > 0.5]
+    slowness, intercept = np.polyfit(used, fit.curve(used), 1)
+    front = front._replace(slowness=float(slowness), intercept=float(intercept))
+    if intercept < _least_intercept(p_wave, period):
+        return result(None, front, "the only front leaves the shot with no delay, as ground roll does")
+    return result(Picks(time, confidence, fit), front, "found")
 
 
 def _least_intercept(p_wave: Branch, period: float) -> float:
-    return max(1.3 * p_wave.intercept, period / 2)
+    return max(1.3 * p_wave.intercept, period / 3)
 
 
-def _rise(traces: np.ndarray, after: np.ndarray, dt: float, period: float, cell: int) -> np.ndarray:
-    """Log of the energy in the period after each cell over that in the period before; 0 around the P arrival."""
-    traces = onsets.condition(traces, dt, period)
-    cells = traces[:, : traces.shape[1] // cell * cell].reshape(len(traces), -1, cell)
-    width = max(2, round(period / dt / cell))
-    energy = ndimage.uniform_filter1d((cells**2).mean(2), width, axis=1, origin=-(width // 2))
-    level = np.log(np.maximum(energy, 0) + np.float32(1e-7))
-    rise = np.pad(level[:, width:] - level[:, :-width], ((0, 0), (width, 0)))
-    return rise.clip(-4, 4) * (np.arange(rise.shape[1]) * cell * dt > after[:, None] + 2 * period)
+def _low_passed(function: Callable[..., Any], sigma: float, traces: np.ndarray, **columns: np.ndarray) -> Any:
+    """The reflections that cross a shear refraction are of higher frequency than it is."""
+    return function(ndimage.gaussian_filter1d(traces, sigma, axis=1, truncate=3.0), **columns)
 
 
-def _summed(
-    traces: np.ndarray, group: np.ndarray, after: np.ndarray, rise: partial, window: np.ndarray | None = None
+def _rise(
+    traces: np.ndarray, group: np.ndarray, after: np.ndarray, dt: float, period: float, cell: int
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Each group that the block holds, and its sum of `rise`: whole, or at each trace's `window` of cells."""
-    values = rise(traces, after)
-    if window is not None:
-        values = np.take_along_axis(np.pad(values, ((0, 0), (0, 1))), window.clip(0, values.shape[1]), axis=1)
-    present, member = np.unique(group, return_inverse=True)
-    return present, (member == np.arange(present.size)[:, None]).astype(np.float32) @ values
+    """Sums of the log of the energy in the period after each cell over that before; 0 around the P arrival."""
+    traces = onsets.condition(traces[:, ::cell], cell * dt, period)
+    width = max(2, round(period / dt / cell))
+    level = np.log(ndimage.uniform_filter1d(traces**2, width, axis=1, origin=-(width // 2)).clip(0) + np.float32(1e-7))
+    rise = np.pad(level[:, width:] - level[:, :-width], ((0, 0), (width, 0)))
+    return _sums(group, rise.clip(-4, 4) * (np.arange(rise.shape[1]) * cell * dt > after[:, None] + 2 * period))
+
+
+def _along(
+    traces: np.ndarray, group: np.ndarray, time: np.ndarray, used: np.ndarray, dt: float, lags: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Sums of the traces around `time`, each scaled to unit energy."""
+    cut = structure.sample(np.nan_to_num(traces), (time[:, None] + lags) / dt).astype(np.float64)
+    return _sums(group, cut * (used / (np.linalg.norm(cut, axis=1) + 1e-300))[:, None])
+
+
+def _sums(group: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The groups that a block holds, and each one's sum."""
+    order = np.argsort(group, kind="stable")
+    present, first = np.unique(group[order], return_index=True)
+    return present, np.add.reduceat(values[order], first)
 
 
 def _total(blocks: list[tuple[np.ndarray, np.ndarray]], size: int) -> np.ndarray:
@@ -102,7 +126,7 @@ def _front(panel: np.ndarray, distance: np.ndarray, step: float, period: float, 
     steady = (values > 0.25 * score[..., None] ** 2).sum(2) >= 0.85 * count
     peaks = (score == ndimage.maximum_filter(score, 2 * _CELLS + 1)) & (score**2 > 0.4) & steady
     peaks[0] = peaks[:, -1] = False  # on the edge of the scan, it is the flank of something else
-    peaks &= intercept > _least_intercept(p_wave, period) - period / 2
+    peaks &= intercept > _least_intercept(p_wave, period) - period / 4
     if not peaks.any():
         return None
     i, j = np.unravel_index(np.argmax(score * peaks), score.shape)
@@ -110,29 +134,29 @@ def _front(panel: np.ndarray, distance: np.ndarray, step: float, period: float, 
     return Branch(float(span[0]), float(span[-1]), float(slowness[i]), float(intercept[j]))
 
 
-def _follow(
-    each: Each, spread: Spread, dt: float, period: float, cell: int, front: Branch, p_time: np.ndarray
-) -> tuple[Picks | None, str]:
-    """Pick along a front: receivers by energy, which has no cycles to skip, then traces by onset and by waveform."""
-    shot, receiver, _, distance = spread
-    inside, step = front.holds(distance), cell * dt
-    lags = np.arange(-round(_LARGEST_STATIC / step), round(_LARGEST_STATIC / step) + 1)
-    centre = np.where(inside, np.rint(front.time(distance) / step), -lags.size).astype(int)
-    around = partial(_around, lags=lags, rise=partial(_rise, dt=dt, period=period, cell=cell))
-    stacks = _total(each(around, group=receiver, after=p_time, centre=centre), receiver.max() + 1)
-    delay = step * lags[np.argmax(stacks * np.exp(-0.5 * (lags / lags[-1]) ** 2), axis=1)]
-    start = front.time(distance) + delay[receiver] + period / 4
-    found = first_breaks.joined(each(partial(onsets.find, dt=dt, period=period, reach=1.0), guide=start))
-    if not found.clarity[inside].any():
-        return None, "the front lies on dead traces"
-    lead = first_breaks.guide(spread, found._replace(clarity=found.clarity * inside))
-    time, confidence, fit = pilots.follow(each, spread, dt, period, lead.fit, lead.sign * inside, 0 * shot)
-    if (share := np.mean(confidence[inside] > 0.5)) < 0.6:
-        return None, f"the only front keeps its waveform on just {share:.0%} of the traces"
-    return Picks(time, confidence, fit), "found"
-
-
-def _around(
-    traces: np.ndarray, group: np.ndarray, after: np.ndarray, centre: np.ndarray, lags: np.ndarray, rise: partial
+def _by_receiver(
+    each: Each, spread: Spread, dt: float, period: float, expected: np.ndarray, inside: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    return _summed(traces, group, after, rise, centre[:, None] + lags)
+    """Return each trace's time and sign as its receiver's stack along the front tells them.
+
+    That stack is free of reflections, and clean enough to tell the right cycle from its neighbours.
+    """
+    step, ahead = period / _STEPS, spread.offset >= 0
+    reach = round(_LARGEST_STATIC / step)
+    lags = step * np.arange(-reach - _STEPS, reach + 3 * _STEPS // 2 + 1)
+    blocks = each(partial(_along, dt=dt, lags=lags), group=2 * spread.receiver + ahead, time=expected, used=inside)
+    behind, before = _total(blocks, 2 * spread.receiver.max() + 2).reshape(-1, 2, lags.size).transpose(1, 0, 2)
+    turned = np.sum(behind * before) < 0  # a raw radial turns over at the shot
+    moved = sliding_window_view(before + (-behind if turned else behind), 5 * _STEPS // 2 + 1, axis=1)
+    energy = (moved**2).sum(2)
+    rows, nearness = np.arange(len(moved)), np.exp(-0.5 * (np.arange(-reach, reach + 1) / reach) ** 2)
+    best, sign = np.full(rows.size, reach), np.ones(rows.size)
+    for _ in range(6):
+        pilot = sign @ moved[rows, best]
+        match = (moved @ pilot) ** 3 / (energy + 1e-30) * nearness  # strength times the square of likeness
+        sign = np.where(-match.min(1) > 1.25 * match.max(1), -1.0, 1.0)
+        best = np.argmax(match * sign[:, None], axis=1)
+    pilot = np.abs(sign @ moved[rows, best])
+    onset = np.argmax(pilot > 0.3 * pilot.max()) - _STEPS
+    time = expected + step * (best - reach + onset)[spread.receiver]
+    return time, sign[spread.receiver] * np.where(turned & ~ahead, -1, 1) * inside

@@ -215,7 +215,7 @@ def radial(line, shear):
 
 
 def search(line, traces):
-    return shear_breaks.search(whole(traces), line.spread, 0.004, 0.05, line.solve(line.first).refractor, line.first)
+    return shear_breaks.search(whole(traces), line.spread, 0.004, 0.075, line.solve(line.first).refractor, line.first)
 
 
 @pytest.mark.parametrize("method", METHODS)

@@ -26,6 +26,7 @@ class Reading(NamedTuple):
 
     velocity: float  # of the weathering; NaN if unknown
     share: float  # of each delay that counts in full, rather than as thickness of the layer
+    measured: bool  # whether direct waves told `share`; if not it is 1, and the delays are still read as thickness
     topography: bool  # whether the elevations must be corrected besides
 
 
@@ -71,7 +72,7 @@ class RefractionStatics(Step):
             rest = (
                 "the elevations and the reflections" if job.mode == "ps" else "the elevations and the residual statics"
             )
-            job.warn(f"no {wave} refraction statics, as {reason}: falling back on {rest}")
+            job.warn(f"no {wave} refraction statics, as {reason}: falling back on {rest}", "offsets_m")
             job.report(method="none")
             return statics
         velocity = 1 / solution.refractor.slowness
@@ -89,20 +90,26 @@ class RefractionStatics(Step):
 
         heights = 0.0 if reading.topography else receivers.elevation / velocity
         depth = float(np.median(headers["source_depth"]))
-        shared = min(reading.share, np.nan_to_num(solution.share))
-        thickness = seismic.refraction.layer(solution, reading.velocity, depth, shared, heights)
+        thickness = seismic.refraction.layer(
+            solution, reading.velocity, depth, reading.share * reading.measured, heights
+        )
         model = _model(statics, solution, reading.velocity, thickness)
         job.product(f"near_surface_{wave.lower()}", model)
         job.report(
             method=solution.method,
             misfit_ms=round(1000 * solution.scatter, 2),
             refractor_m_s=round(velocity),
-            refractor_offsets_m=[round(solution.refractor.near), round(solution.refractor.far)],
+            refractor_offsets_m=[round(solution.waves.distance.min()), round(solution.waves.distance.max())],
             static_per_delay=round(factor, 2),
             delays_hold_topography=not reading.topography,
         )
         _show(job, wave, statics, solution, model)
-        facts = {"share": reading.share, "topography": reading.topography}
+        facts = {
+            "share": reading.share,
+            "measured": reading.measured,
+            "topography": reading.topography,
+            "refraction_misfit": solution.scatter,
+        }
         facts |= {"thickness": float(thickness.mean())} if np.isfinite(reading.velocity) else {}
         return Table(statics.columns, {**statics.attrs, **facts})
 
@@ -118,7 +125,7 @@ class RefractionStatics(Step):
         if misfit > period / 2.5:
             raise refraction.NoRefractionError(f"the picks miss the best solution by {1000 * misfit:.1f} ms")
         buried = np.median(headers["source_depth"]) * refractor.slowness > period / 8
-        if not (solution.direct or buried or self.offsets_m) and refractor.intercept < period / 4:
+        if not (solution.direct or buried or self.offsets_m or prefix) and refractor.intercept < period / 4:
             if solution.delays.receiver.std() < max(2 * misfit, period / 30):
                 raise refraction.NoRefractionError("the first arrival is a direct wave at all offsets")
             job.warn(
@@ -147,23 +154,23 @@ class RefractionStatics(Step):
                     f"the weathering is not slower than the refractor, {1 / refractor.slowness:.0f} m/s",
                     "weathering_m_s",
                 )
-            return Reading(self.weathering_m_s, 0.0, True)
+            return Reading(self.weathering_m_s, 0.0, False, True)
         if job.mode == "ps":  # no direct S wave is picked, so the layer is the one that P found
             known = vertical.attrs if vertical else {}
             if not known.get("thickness"):
-                return Reading(np.nan, 1.0, known.get("topography", True))
+                return Reading(np.nan, 1.0, False, known.get("topography", True))
             velocity = weathering.weathering_velocity(
                 refractor.intercept / 2, known["thickness"], 1 / refractor.slowness
             )
-            return Reading(velocity, known["share"], known["topography"])
+            return Reading(velocity, known["share"], known["measured"], known["topography"])
         if "uphole_velocity" in statics.attrs:  # charges under the weathering send no direct wave through it
-            return Reading(statics.attrs["uphole_velocity"], 1.0, True)
+            return Reading(statics.attrs["uphole_velocity"], 1.0, False, True)
         velocity = 1 / solution.direct.slowness if solution.direct else np.nan
         if np.isnan(solution.share):
-            return Reading(velocity, 1.0, True)
+            return Reading(velocity, 1.0, False, True)
         delay, height = solution.delays.receiver, receivers.elevation * refractor.slowness
         return Reading(
-            velocity, solution.share, not (solution.share > 0.5 and weathering.holds_topography(delay, height))
+            velocity, solution.share, True, not (solution.share > 0.5 and weathering.holds_topography(delay, height))
         )
 
 
@@ -200,6 +207,7 @@ def _show(job: Job, wave: str, statics: Table, solution: Solution, model: Table)
         f"Near surface from {wave} refractions",
         Panel("Layer", "Distance (m)", "Elevation (m)", levels),
         Panel("Refractor", "Distance (m)", "Velocity (m/s)", [Curve("Velocity", x, model["refractor_m_s"])]),
+        caption="The refractor should be smoother than the ground, and its velocity should change slowly.",
     )
     some = slice(None, None, 1 + waves.time.size // MOST_POINTS)
     left = Curve(

@@ -140,4 +140,5 @@ def _show(job: Job, statics: Table, datum: float) -> None:
         "Elevation and uphole statics",
         Panel("Elevation", "Distance (m)", "Elevation (m)", levels),
         Panel("Statics to the mean elevation", "Distance (m)", "Static (ms)", curves(statics, ["elevation", "uphole"])),
+        caption="Statics mirror the ground. A spike in either is usually a mistake in the headers.",
     )

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from ...job import Job
     from ...traceset import TraceSet
 
-SHEAR_PERIOD = 1.6  # times that of the P arrivals: only a scale for windows, which bear a wide error
+SHEAR_PERIODS = (2.4, 3.2, 1.4)  # to try in turn, as multiples of the P arrivals' period
 MOST_POINTS = 5000  # in a figure
 
 
@@ -43,14 +43,11 @@ class FirstBreaks(Step):
             return self._shear(job, traces, vertical_first_breaks)
         return vertical_first_breaks
 
-    def _period(self, job: Job, measure: Callable[[], float]) -> float:
-        period_ms = self.period_ms or float(f"{1000 * measure():.3g}")
-        job.chose(period_ms=period_ms)
-        return period_ms / 1000
-
     def _compressional(self, job: Job, traces: TraceSet) -> Table:
         headers, spread = traces.headers, spread_of(traces.headers)
-        period = self._period(job, partial(_dominant_period, traces))
+        period_ms = self.period_ms or float(f"{1000 * _dominant_period(traces):.3g}")
+        job.chose(period_ms=period_ms)
+        period = period_ms / 1000
         picks = seismic.first_breaks.pick(partial(_each, job, traces), spread, traces.dt, period)
         share = float(np.mean(picks.confidence[headers["live"]] > 0.5)) if picks else 0.0
         job.report(confident_percent=round(100 * share, 1))
@@ -67,10 +64,15 @@ class FirstBreaks(Step):
         return Table({"time": picks.time, "confidence": picks.confidence, "model": model}, facts)
 
     def _shear(self, job: Job, traces: TraceSet, vertical: Table) -> Table:
-        period = self._period(job, lambda: SHEAR_PERIOD * vertical.attrs["period"])
         p_wave = seismic.weathering.Branch(*(vertical.attrs[key] for key in ("near", "far", "slowness", "intercept")))
-        each, spread = partial(_each, job, traces), spread_of(traces.headers)
-        found = seismic.shear_breaks.search(each, spread, traces.dt, period, p_wave, vertical["model"])
+        each, spread, tried = partial(_each, job, traces), spread_of(traces.headers), []
+        for period in (
+            [self.period_ms / 1000] if self.period_ms else [k * vertical.attrs["period"] for k in SHEAR_PERIODS]
+        ):
+            tried.append(seismic.shear_breaks.search(each, spread, traces.dt, period, p_wave, vertical["model"]))
+            if tried[-1].picks:
+                break
+        found = max(tried, key=lambda search: (search.picks is not None, search.front is not None))
         job.report(shear_refraction=found.verdict)
         x, end = found.distance, (found.panel.shape[1] - 1) * found.step
         lines = [Curve("P refraction", x, p_wave.time(x))]
@@ -82,14 +84,16 @@ class FirstBreaks(Step):
             caption=f"A shear refraction is a straight front that starts after the P one. Result: {found.verdict}.",
         )
         facts = {**vertical.attrs, "shear_verdict": found.verdict}
-        if found.picks is None:
+        if found.picks is None or found.front is None:
             return Table(vertical.columns, facts)
-        job.report(confident_percent=round(100 * float(np.mean(found.picks.confidence > 0.5)), 1))
-        _publish(job, "Shear refractions", traces, found.picks, period)
+        share = float(np.mean(found.picks.confidence[found.front.holds(spread.distance)] > 0.5))
+        job.report(confident_percent=round(100 * share, 1), period_ms=round(1000 * found.period, 1))
+        _publish(job, "Shear refractions", traces, found.picks, found.period)
         job.product("shear_breaks", _product(traces.headers, found.picks))
         columns = {"shear_time": found.picks.time, "shear_confidence": found.picks.confidence}
         return Table(
-            {**vertical.columns, **columns}, facts | {"shear_period": period, "shear_slowness": found.front.slowness}
+            {**vertical.columns, **columns},
+            facts | {"shear_period": found.period, "shear_slowness": found.front.slowness},
         )
 
 
@@ -162,8 +166,9 @@ def _publish(job: Job, title: str, traces: TraceSet, picks: Picks, period: float
         rows = headers["shot"] == shot
         record, picked = traces.take(rows).read(), picks.confidence[rows] > 0
         data = record.data[:, : int((picks.time[rows].max() + 4 * period) / traces.dt) + 2]
-        early = record.times[: data.shape[1]] < picks.time[rows, None] + 1.5 * period
-        data = np.clip(data / (np.abs(data * early).max(1, keepdims=True) + np.finfo(np.float32).tiny), -1, 1)
+        early = np.abs(record.times[: data.shape[1]] - picks.time[rows, None]) < 1.5 * period
+        level = np.abs(data * early).max(1, keepdims=True)
+        data = np.divide(np.clip(data, -level, level), level, out=np.zeros_like(data), where=level > 0)
         points = Curve("Picks", np.flatnonzero(picked) + 1.0, picks.time[rows][picked], "points")
         panels.append(Panel.of(f"Record {record.headers['record'][0]}", record.with_data(data), curves=[points]))
     job.show(title, *panels, caption="Picks should lie on the onset. Each trace is scaled to its own arrival.")
@@ -176,4 +181,8 @@ def _publish(job: Job, title: str, traces: TraceSet, picks: Picks, period: float
         ),
         Curve("Mean curve", knots, picks.fit.times),
     ]
-    job.show(f"{title} against offset", Panel("All shots", "Offset (m)", "Time (s)", curves, y_down=True))
+    job.show(
+        f"{title} against offset",
+        Panel("All shots", "Offset (m)", "Time (s)", curves, y_down=True),
+        caption="Confident picks should form one band, as wide as the statics are large.",
+    )
