@@ -84,7 +84,7 @@ class Ingest(Step):
         said: list[str] = []
         line, headers, recordings = self.scan(said.append)
         for warning in dict.fromkeys(said):
-            job.warn(warning)
+            job.warn(warning, key="segy.unit" if "{unit: " in warning else "segy" if "`segy" in warning else "")
         headers = headers.assign(static=np.zeros(len(headers)))
         traces = {name: _examined(job, recording, headers) for name, recording in recordings.items()}
         job.chose(bin_m=line.attrs["bin_m"])
@@ -164,7 +164,8 @@ def _report(job: Job, line: Table, traces: Mapping[str, TraceSet]) -> None:
 
     job.show(
         "Geometry",
-        Panel("Map", "x (m)", "y (m)", [Curve("Bins", line["x"], line["y"]), *stations("x", "y")]),
+        Panel("Map", "X (m)", "Y (m)", [Curve("Bins", line["x"], line["y"]), *stations("x", "y")]),
         Panel("Elevation", "Distance (m)", "Elevation (m)", stations("along", "elevation")),
         Panel("Midpoint fold", "Distance (m)", "Traces", [Curve("Fold", line["along"], fold)]),
+        caption="The bins should run through the middle of the stations, and the fold should have no holes.",
     )
