@@ -92,7 +92,9 @@ class QCompensation(Shown):
         inverse = attenuation.likeliest_inverse_quality(measured, error)
         quality = float(round(1 / np.clip(inverse, 1 / NO_LOSS, 1 / 10)))
         if error > 2 * attenuation.USUAL_SPREAD:
-            job.warn(f"the records say little about Q, so {quality:.0f} is mostly what is usual in sediments", "q")
+            quality = NO_LOSS
+            if len(times) and np.ptp(times) > 1:  # over less, the wavelet changes too little to matter
+                job.warn("Q could not be measured, so attenuation is not compensated", "q")
         if np.isfinite(error):
             job.report(inverse_q_measured=round(measured, 4), inverse_q_error=round(error, 4))
             _show_slopes(job, times, DECIBELS * slopes, quality)

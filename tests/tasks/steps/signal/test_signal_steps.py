@@ -30,6 +30,8 @@ def run(name, data, job=None, given=None, **parameters):
     """The data through one filter."""
     step = registry.find(name)(**parameters)
     design = step.design(job or new_job(), data, **given or {})
+    if isinstance(design, dict) and design.get("skip"):
+        return data
     if isinstance(data, Section):
         return data.with_data(step.apply(Traces(data.data.copy(), data.dt, data.line), design).data)
     return data.then(step, design)
