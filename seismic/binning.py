@@ -37,19 +37,19 @@ class Trajectory:
         """Ray-traced points, in segments over which none moves by more than half a bin of `spacing` m."""
         offsets, fractions = medium.conversion_fractions(longest)
         # Rays far wider than they are deep are muted, and would cut the shallow part into single samples.
-        usable = offsets[:, None] < 3 * np.cumsum(medium.thickness)[1:]
+        usable = offsets[:, None] < 2 * np.cumsum(medium.thickness)[1:]
         moves = (np.abs(np.diff(fractions)) * offsets[:, None] * usable).max(axis=0)
         travelled = np.interp(np.arange(samples) * dt, medium.times, np.r_[0, np.cumsum(moves)])
         starts = np.unique(np.floor(travelled / (spacing / 2)), return_index=True)[1]
         centres = (starts + np.r_[starts[1:], samples] - 1) / 2 * dt
-        return cls(offsets, starts, np.array([np.interp(centres, medium.times, row) for row in fractions]))
+        table = np.array([np.interp(centres, medium.times, row) for row in fractions])
+        fine = np.linspace(0, offsets[-1], int(offsets[-1] / spacing) + 2)
+        return cls(fine, starts, np.array([np.interp(fine, offsets, column) for column in table.T]).T.copy())
 
     def points(self, source: np.ndarray, receiver: np.ndarray, offset: np.ndarray) -> np.ndarray:
         """Positions (trace, segment), in the units of `source` and `receiver`; `offset` is in m."""
-        at = np.interp(np.abs(offset), self.offsets, np.arange(self.offsets.size))
-        row = np.minimum(at.astype(int), self.offsets.size - 2)
-        fraction = self.fractions[row] + (at - row)[:, None] * np.diff(self.fractions, axis=0)[row]
-        return source[:, None] + (receiver - source)[:, None] * fraction
+        row = np.rint(np.interp(np.abs(offset), self.offsets, np.arange(self.offsets.size))).astype(int)
+        return source[:, None] + (receiver - source)[:, None] * self.fractions[row]
 
 
 class Bins:
@@ -96,11 +96,17 @@ def _spray(
         p = plane[i]
         if not 0 <= p < sums.shape[0]:
             continue
-        for segment in range(points.shape[1]):
-            left = int(np.floor(points[i, segment]))
+        stop = 0
+        while stop < points.shape[1]:
+            # Short offsets barely move, and long runs of samples are much quicker than short ones.
+            start, stop = stop, stop + 1
+            while stop < points.shape[1] and abs(points[i, stop] - points[i, start]) < 0.5:
+                stop += 1
+            point = (points[i, start] + points[i, stop - 1]) / 2
+            left = int(np.floor(point))
             for b in range(max(left, 0), min(left + 2, sums.shape[1])):
-                weight = np.float32(1 - abs(points[i, segment] - b))
-                for t in range(edges[segment], edges[segment + 1]):
+                weight = np.float32(1 - abs(point - b))
+                for t in range(edges[start], edges[stop]):
                     sums[p, b, t] += weight * traces[i, t]
                     fold[p, b, t] += weight * np.float32(traces[i, t] != 0)
 

@@ -67,7 +67,7 @@ class Medium:
         return offsets, (self.trace(offsets).conversion / offsets).T
 
 
-def control_points(velocity: np.ndarray, tolerance: float = 0.01, closest: int = 16, furthest: int = 128) -> np.ndarray:
+def control_points(velocity: np.ndarray, tolerance: float = 0.02, closest: int = 32, furthest: int = 128) -> np.ndarray:
     """Bins between which a (bin, time) velocity field changes by about `tolerance`; both ends are among them."""
     coarse = np.log(velocity[:, :: max(1, velocity.shape[1] // 32)])
     change = np.abs(np.diff(coarse, axis=0)).mean(axis=1) / tolerance

@@ -15,6 +15,7 @@ from .jit import kernel
 from .medium import Medium
 
 _OVERSAMPLING = 2
+_STRIP = 64  # output traces summed together; a fixed count lets the compiler keep the loop in vector registers
 # Half-widths of the anti-alias triangles, in oversampled samples.
 _WIDTHS = np.array([1, 2, 3, 4, 6, 8, 11, 16, 22, 32, 45, 64, 90])
 
@@ -85,9 +86,9 @@ def sum_plane(
     image = np.zeros((samples, last - first), np.float32)
     for op, share in zip(operators, shares, strict=True):
         start, stop = np.flatnonzero(share)[[0, -1]] + [0, 1]
-        part = np.zeros((samples, stop - start), np.float32)
+        part = np.empty((samples, -(-(stop - start) // _STRIP) * _STRIP), np.float32)
         _sum(bank, level, op.lag, op.sample, op.weight, op.every, first + start, part)
-        image[:, start:stop] += part * share[start:stop]
+        image[:, start:stop] += part[:, : stop - start] * share[start:stop]
     apex = np.mean([op.apex for op in operators], axis=0)
     return image.T, np.interp(np.arange(samples), np.arange(apex.size) * operators[0].every, apex)
 
@@ -120,7 +121,10 @@ def _half_derivative(plane: np.ndarray, dt: float) -> np.ndarray:
 
 @kernel
 def _triangles(rows: np.ndarray, widths: np.ndarray) -> np.ndarray:
-    """Copies smoothed in time by triangles, as second differences of a double sum (Lumley et al. 1994)."""
+    """Copies smoothed in time by triangles, as second differences of a double sum.
+
+    Each row has a strip of zeros at either end.
+    """
     samples, bins = rows.shape
     pad = widths[-1]
     once, twice = np.zeros(bins), np.zeros((samples + 2 * pad + 1, bins))
@@ -129,13 +133,13 @@ def _triangles(rows: np.ndarray, widths: np.ndarray) -> np.ndarray:
             if t < samples:
                 once[b] += rows[t, b]
             twice[pad + t + 1, b] = twice[pad + t, b] + once[b]
-    bank = np.empty((widths.size, samples, bins), np.float32)
+    bank = np.zeros((widths.size, samples, bins + 2 * _STRIP), np.float32)
     for level in range(widths.size):
         w = widths[level]
         for t in range(samples):
             early, now, late = twice[pad + t - w], twice[pad + t], twice[pad + t + w]
             for b in range(bins):
-                bank[level, t, b] = (early[b] - 2 * now[b] + late[b]) / (w * w)
+                bank[level, t, _STRIP + b] = (early[b] - 2 * now[b] + late[b]) / (w * w)
     return bank
 
 
@@ -150,31 +154,40 @@ def _sum(
     first: int,
     image: np.ndarray,
 ) -> None:
+    """Add the bank's rows into `image`, whose width is whole strips and whose first column is the bin `first`."""
     _, fine, bins = bank.shape
-    samples, width = image.shape
-    source, target = bank.reshape(-1), image.reshape(-1)
-    at = np.empty(lag.shape[1], np.float32)
-    for t in range(samples):
+    source, points = bank.reshape(-1), lag.shape[1]
+    at, across, size = np.empty((3, points), np.float32)
+    rows, columns = np.empty((2, 2 * points), np.int64)
+    early, late = np.empty((2, 2 * points), np.float32)
+    strip = np.empty(_STRIP, np.float32)
+    for t in range(image.shape[0]):
         row = t // every
         u = np.float32(t / every - row)
-        for k in range(at.size):
-            at[k] = _OVERSAMPLING * (sample[row, k] + u * (sample[row + 1, k] - sample[row, k]))
-        for k in range(1, at.size - 1):
-            w = weight[row, k] + u * (weight[row + 1, k] - weight[row, k])
-            if w == 0 or not 0 <= at[k] < fine - 1:
+        for k in range(points):
+            at[k] = np.float32(_OVERSAMPLING) * (sample[row, k] + u * (sample[row + 1, k] - sample[row, k]))
+            across[k] = lag[row, k] + u * (lag[row + 1, k] - lag[row, k])
+            size[k] = weight[row, k] + u * (weight[row + 1, k] - weight[row, k])
+        taps = 0
+        for k in range(1, points - 1):
+            if size[k] == 0 or not 0 <= at[k] < fine - 1:
                 continue
             # A triangle as long as the step between points puts its null on the first aliased frequency.
-            smoothed = level[min(int(abs(at[k + 1] - at[k - 1]) / 2 + 0.8), level.size - 1)]
-            early = int(at[k])
-            late = np.float32(at[k] - early)
-            position = first + np.float64(lag[row, k] + u * (lag[row + 1, k] - lag[row, k]))
-            left = int(np.floor(position))
-            for b in range(left, left + 1 + (position > left)):
-                share = w * np.float32(1 - abs(position - b))
-                w0, w1 = share - share * late, share * late
-                skip = max(0, -b)
-                # Unsigned indices spare the test for negative ones, which would stop the loop vectorising.
-                i, o = np.uint64((smoothed * fine + early) * bins + b + skip), np.uint64(t * width + skip)
-                below = i + np.uint64(bins)
-                for x in range(np.uint64(max(0, min(width, bins - b) - skip))):
-                    target[o + x] += w0 * source[i + x] + w1 * source[below + x]
+            smoothed = level[np.uint64(min(abs(at[k + 1] - at[k - 1]) / 2 + 0.8, level.size - 1))]
+            time, left = np.floor(at[k]), np.floor(across[k])
+            for side in range(1 + (across[k] > left)):
+                n, share = np.uint64(taps), size[k] * (across[k] - left if side else np.float32(1) + left - across[k])
+                rows[n], columns[n] = (smoothed * fine + int(time)) * bins, int(left) + side + first + _STRIP
+                late[n] = share * (at[k] - time)
+                early[n] = share - late[n]
+                taps += 1
+        for start in range(0, image.shape[1], _STRIP):
+            strip[:] = 0
+            for n in range(np.uint64(taps)):
+                if 0 < columns[n] + start < bins - _STRIP:
+                    # Unsigned indices spare the test for negative ones, which would stop the loop vectorising.
+                    i, a, b = np.uint64(rows[n] + columns[n] + start), early[n], late[n]
+                    for x in range(np.uint64(_STRIP)):
+                        strip[x] += a * source[i + x] + b * source[i + np.uint64(bins) + x]
+            for x in range(_STRIP):
+                image[t, start + x] = strip[x]

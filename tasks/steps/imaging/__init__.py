@@ -2,10 +2,10 @@
 
 from typing import Any
 
-_SHARPEN = ["fx_decon", "zero_phase_decon"]
+_SHARPEN = ["fx_decon", "zero_phase_decon", "bandpass"]
 
-PP_IMAGE: list[Any] = ["stack", "kirchhoff", "stack_planes", *_SHARPEN, "publish"]
-PS_STACK: list[Any] = ["stack", *_SHARPEN]
+PP_IMAGE: list[Any] = ["stack", "cross_power", "kirchhoff", "stack_planes", *_SHARPEN, "publish"]
+PS_STACK: list[Any] = ["stack", "cross_power", *_SHARPEN]
 PS_IMAGE: list[Any] = [
     "kirchhoff",
     "stack_planes",

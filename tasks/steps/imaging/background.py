@@ -78,7 +78,7 @@ class Binner:
             return cls.asymptotic(grid, 1.0)
         if method == "asymptotic":
             return cls.asymptotic(grid, typical_gamma(job, gamma))
-        earth = media(job, gathers.dt, gathers.samples, velocities, gamma, tolerance=0.03)
+        earth = media(job, gathers.dt, gathers.samples, velocities, gamma, tolerance=0.05, closest=100, furthest=400)
         longest = float(np.abs(gathers.headers["offset"]).max())
         trace = seismic.binning.Trajectory.depth_variant
         paths = [trace(medium, gathers.dt, gathers.samples, longest, grid.spacing) for _, medium in earth]
@@ -95,10 +95,11 @@ class Binner:
         """Add traces to their planes of `bins`, whose first bin is the line's bin `first`."""
         source, receiver = self.grid.ends(traces.headers)
         nearest = np.searchsorted((self.nodes[1:] + self.nodes[:-1]) / 2, (source + receiver) / 2)
-        for node in np.unique(nearest):
-            path = self.paths[node]
-            points = path.points(source - first, receiver - first, traces.headers["offset"])
-            bins.add(traces.data, np.where((nearest == node) & traces.headers["live"], plane, -1), points, path.starts)
+        plane = np.where(traces.headers["live"], plane, -1)
+        for node in range(nearest.min(), nearest.max() + 1):
+            path, rows = self.paths[node], np.flatnonzero(nearest == node)
+            points = path.points(source[rows] - first, receiver[rows] - first, traces.headers["offset"][rows])
+            bins.add(traces.data if rows.size == nearest.size else traces.data[rows], plane[rows], points, path.starts)
 
 
 def bin_size(line: Table) -> float:
@@ -110,7 +111,7 @@ def media(
 ) -> Media:
     """The earth at control points along the line, each from the mean velocities around it."""
     fields = [_needed(job, velocities, "velocities")] + ([_needed(job, gamma, "gamma")] if job.mode == "ps" else [])
-    data = [field.resampled(dt, samples).data for field in fields]
+    data = [(f if (f.dt, f.times.size) == (dt, samples) else f.resampled(dt, samples)).data for f in fields]
     nodes = seismic.medium.control_points(data[0], **spacing)
     edges = np.r_[nodes[0], (nodes[1:] + nodes[:-1]) // 2, nodes[-1]]
     means = [[values[a : b + 1].mean(axis=0, dtype=float) for values in data] for a, b in pairwise(edges)]
