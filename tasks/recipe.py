@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from importlib import import_module
 from typing import TYPE_CHECKING, Any
+
+from .steps import calibration, imaging, inversion, reading, refraction, scan, shear, signal
 
 if TYPE_CHECKING:
     from .survey import Survey
@@ -23,34 +24,31 @@ COMPONENT = {
 }
 
 
-def _from(package: str, name: str) -> list[Entry]:  # TEMPORARY
-    try:
-        return list(getattr(import_module(f"{__package__}.steps.{package}"), name, []))
-    except ImportError:
-        return []
+def optional(name: str) -> Entry:
+    """A place for a step that runs only if the survey file names it."""
+    return {name: {"default": False}}
 
 
 def default_flows(survey: Survey) -> dict[str, list[Entry]]:
     """The flows that this survey's inputs call for."""
-    prepare = [*_from("signal", "PREPARE"), *_from("refraction", "PICKING"), *_from("signal", "CONDITION")]
-    statics, denoise = _from("refraction", "STATICS"), _from("signal", "DENOISE")
+    prepare = [*signal.PREPARE, *refraction.PICKING, *signal.CONDITION, *refraction.STATICS, "mute"]
+    denoise = ["apply_statics", *signal.DENOISE, "checkpoint"]
+    iterate = ["velocities", "residual_statics"]
+    by_hand = ["station_stacks", optional("picked_statics"), optional("import_statics")]
+    flatten = ["nmo", optional("trim_statics")]
+    final = ["apply_statics", {"spreading": {"on": "traces"}}, *flatten]
     flows = {
-        "reading": [*_from("reading", "READING"), *_from("calibration", "WELLS"), *_from("shear", "ROTATION")],
-        "vertical": [
-            *prepare, *statics, "mute", "apply_statics", *denoise, "checkpoint",
-            "velocities", "residual_statics", "velocities", "residual_statics", "apply_statics", {"spreading": {"on": "traces"}}, "nmo",
-            {"trim_statics": {"default": False}}, *_from("imaging", "PP_IMAGE"),
-        ],
+        "reading": [*reading.READING, *calibration.WELLS, *shear.ROTATION],
+        "vertical": [*prepare, *denoise, *iterate, *iterate, *by_hand, *final, *imaging.PP_IMAGE],
         "radial": [
-            *prepare, *statics, "mute", "checkpoint", "vps_guess", "shear_statics", "apply_statics", *denoise, "checkpoint",
-            "velocities", "residual_statics", "moveout_gamma", "apply_statics", {"spreading": {"on": "traces"}}, "nmo",
-            {"trim_statics": {"default": False}}, *_from("imaging", "PS_STACK"),
+            *prepare, "checkpoint", "vps_guess", "shear_statics", *denoise, *iterate, *by_hand,
+            "moveout_gamma", *scan.GAMMA_SCAN, *final, *imaging.PS_STACK,
         ],
-        "transverse": _from("shear", "TRANSVERSE"),
-        "calibration": _from("calibration", "CALIBRATION"),
-        "ps_image": [*(["nmo", *_from("imaging", "PS_IMAGE")] if not survey.sections else []), *_from("calibration", "PS_TIE")],
-        "inversion": _from("inversion", "INVERSION"),
-        "pseudo_shear": _from("shear", "PSEUDO_SHEAR"),
+        "transverse": shear.TRANSVERSE,
+        "calibration": calibration.CALIBRATION,
+        "ps_image": [*(flatten if survey.splitting else []), *imaging.PS_IMAGE] * bool(survey.radial) + calibration.PS_TIE,
+        "inversion": [*scan.PS_DIX, *inversion.INVERSION],
+        "pseudo_shear": shear.PSEUDO_SHEAR,
     }  # fmt: skip
     wanted = {"reading", "calibration", "inversion", "ps_image", *survey.components}
     wanted |= {"pseudo_shear"} if survey.pseudo_shear else set()

@@ -14,6 +14,7 @@ from ...traceset import TraceSet
 from .. import station_statics
 from ..moveout.field import moveout_of, typical_gamma, with_statics
 from .pilots import correlations
+from .profiles import profiles
 from .sums import add_rows
 
 SETTLED = 0.0003  # s RMS: a smaller update ends the iterations
@@ -67,7 +68,7 @@ class ResidualStatics(Step):
             )
             statics = station_statics.add(start, "residual")
         job.report(rms_ms=round(1000 * float(statics["residual"].std()), 2))
-        job.show("Statics", *(_profile(statics, source) for source in (True, False)))
+        job.show("Statics", *profiles(statics), caption="The residual part should be small beside the others.")
         return statics
 
 
@@ -79,14 +80,6 @@ def _station_delays(found: np.ndarray, station: np.ndarray, count: int) -> np.nd
     delays = seismic.shift.best_lags(sums * (1 - 0.25 * lag**2))[0]
     live = sums.any(axis=1)
     return (delays - np.median(delays[live])) * live if live.any() else delays
-
-
-def _profile(statics: Table, source: bool) -> Panel:
-    rows = statics.take(statics["source"] == source)
-    parts = {part: rows[part] for part in station_statics.parts(rows) if part != "datum" and rows[part].any()}
-    parts["total"] = sum(parts.values(), np.zeros(len(rows)))
-    curves = [Curve(part, rows["along"], 1000 * shift) for part, shift in parts.items()]
-    return Panel("Sources" if source else "Receivers", "Distance (m)", "Static (ms)", curves)
 
 
 class TrimStatics(Filter):

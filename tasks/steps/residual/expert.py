@@ -1,0 +1,156 @@
+"""Statics by hand: stacks to pick on, the picks back in, or a whole table."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .... import seismic
+from ....storage.coordinates import Frame
+from ....storage.figures import Panel
+from ....storage.model import Section, Table
+from ....storage.tables import Column, Rows, read_table
+from ...job import Job
+from ...step import InputFile, Step
+from ...traceset import TraceSet
+from .. import station_statics
+from ..moveout.field import moveout_of, structure, typical_gamma, with_statics
+from .profiles import profiles
+from .sums import station_stacks
+
+if TYPE_CHECKING:
+    from ...survey import Survey
+
+KINDS = {"source": True, "receiver": False}
+
+
+class StationStacks(Step):
+    """Write the common-source and common-receiver stacks, with the statics so far, to judge or to pick on.
+
+    A stack's CDP number is its station's number. The P-S stacks have the P-P structure taken out.
+    """
+
+    name = "station_stacks"
+    domain = "receiver"
+
+    def run(
+        self,
+        job: Job,
+        traces: TraceSet,
+        velocities: Section,
+        statics: Table,
+        gamma: Section | None = None,
+        vertical_image: Section | None = None,
+    ) -> None:
+        ratio = typical_gamma(job.mode, gamma)
+        moveout = moveout_of(velocities, traces, ratio, relief=structure(vertical_image, traces, ratio))
+        panels = []
+        for kind, source in KINDS.items():
+            stacks = station_stacks(job, with_statics(traces, statics), moveout, statics, source)
+            job.product(f"{job.mode}_{kind}_stacks", stacks)
+            panels.append(Panel.of(f"By {kind}", stacks))
+        job.show("Station stacks", *panels, caption="A static that is left shows as one trace, or a run, out of step.")
+
+
+class PickedStatics(Step):
+    """Add the statics that flatten horizons picked on the station stacks (Schafer 1993, §5.2)."""
+
+    name = "picked_statics"
+    domain = "receiver"
+    gives = ("statics",)
+
+    file: InputFile
+    """A table of `component`, `kind` (source or receiver), `station`, `time_ms` (or `_s`) and optionally `horizon`."""
+
+    def check(self, survey: Survey, component: str | None) -> None:
+        self._read()
+
+    def _read(self) -> Rows:
+        return _read(self.file, station=Column(), time=Column("time"), horizon=Column("text", required=False))
+
+    def run(self, job: Job, traces: TraceSet, statics: Table, vertical_image: Section | None = None) -> Table:
+        rows = self._read()
+        horizon = rows["horizon"] if "horizon" in rows else np.zeros(len(rows["time"]))
+        for kind, source in KINDS.items():
+            own, stations = _rows_of(job, rows, kind), statics.take(statics["source"] == source)
+            numbers = stations["station"] + 1
+            known = ~own | np.isin(rows["station"], numbers)
+            rows.require(known, f"there is no such {kind}. Use the CDP numbers of the stacks, 1 to {numbers.max()}")
+            if not own.any():
+                continue
+            at = np.searchsorted(numbers, rows["station"][own])
+            late = np.interp(np.arange(len(numbers)), *_common_delay(at, horizon[own], rows["time"][own]))
+            if vertical_image is None:  # the structure is still in these stacks, and is what varies slowly
+                interval = np.ptp(stations["along"]) / len(numbers) or 1.0
+                late -= seismic.wavelet.smooth(late, np.abs(traces.headers["offset"]).max() / 4 / interval)
+            statics = station_statics.add(statics, "picked", **{kind: -np.bincount(numbers - 1, late)})
+        job.show("Statics", *profiles(statics))
+        return statics
+
+
+def _common_delay(station: np.ndarray, horizon: np.ndarray, time: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The picked stations, and the delay of each that all its horizons share."""
+    picked, station = np.unique(station, return_inverse=True)
+    horizon, late = np.unique(horizon, return_inverse=True)[1], np.zeros(len(picked))
+    for _ in range(50):  # horizons need not cover the same stations, so their levels are unknown too
+        level = np.bincount(horizon, time - late[station]) / np.bincount(horizon)
+        late = np.bincount(station, time - level[horizon]) / np.bincount(station)
+    return picked, late - late.mean()
+
+
+class ImportStatics(Step):
+    """Take the total statics from a table, in place of the automatic ones."""
+
+    name = "import_statics"
+    domain = "receiver"
+    gives = ("statics",)
+
+    file: InputFile
+    """A table like products/statics.csv: `component`, `kind`, `x`, `y` and `static_ms` (or `_s`)."""
+
+    def check(self, survey: Survey, component: str | None) -> None:
+        self._read()
+
+    def _read(self) -> Rows:
+        rows = _read(self.file, x=Column(), y=Column(), static=Column("time"))
+        rows.require(np.abs(rows["static"]) < 2, "a static of over 2 s is not plausible. Check its unit")
+        return rows
+
+    def run(self, job: Job, traces: TraceSet, line: Table, statics: Table | None = None) -> Table:
+        from scipy.spatial import KDTree
+
+        rows, statics = self._read(), statics or station_statics.blank(traces.headers)
+        places = np.column_stack(Frame.of(line.attrs).to_metres(rows["x"], rows["y"]))
+        stations = np.column_stack([statics["x"], statics["y"]])
+        tolerance = line.attrs["station_m"] / 2
+        total, given = np.zeros(len(statics)), np.zeros(len(statics), bool)
+        for kind, source in KINDS.items():
+            own, wanted = _rows_of(job, rows, kind), statics["source"] == source
+            if not own.any():
+                continue
+            away = KDTree(stations[wanted]).query(places)[0]
+            rows.require(~own | (away <= tolerance), f"no {kind} lies there. Give x and y as statics.csv does")
+            away, nearest = KDTree(places[own]).query(stations[wanted])
+            total[wanted], given[wanted] = rows["static"][own][nearest], away <= tolerance
+            if missing := int(np.sum(away > tolerance)):
+                job.warn(f"{self.file} leaves out {missing} {kind}s, which keep their automatic statics", "file")
+        automatic = [part for part in station_statics.parts(statics) if part != "datum"]
+        imported = total - (statics["datum"] if "datum" in statics else 0)
+        statics = statics.assign(**{part: statics[part] * ~given for part in automatic}, imported=imported * given)
+        job.report(stations=int(given.sum()))
+        job.show("Statics", *profiles(statics))
+        return statics
+
+
+def _read(file: str, **columns: Column) -> Rows:
+    rows = read_table(file, {"component": Column("text"), "kind": Column("text"), **columns})
+    for name, allowed in (("component", ("vertical", "radial", "transverse")), ("kind", tuple(KINDS))):
+        rows.require(np.isin(np.char.lower(rows[name]), allowed), f"the {name} must be {' or '.join(allowed)}")
+    return rows
+
+
+def _rows_of(job: Job, rows: Rows, kind: str) -> np.ndarray:
+    while rows.warnings:
+        job.warn(rows.warnings.pop(), "file")
+    return (np.char.lower(rows["component"]) == job.component) & (np.char.lower(rows["kind"]) == kind)
