@@ -57,14 +57,19 @@ class HeadWaves:
         return self.time - delays.source[self.shot] - delays.receiver[self.receiver] - self.travel(delays.slowness)
 
     def local_mean(self, at: np.ndarray, value: np.ndarray, weight: np.ndarray, otherwise: float) -> np.ndarray:
-        """The weighted mean around each node, over about the longest offset; `otherwise` far from any value."""
+        """The weighted mean around each node, over about the longest offset; `otherwise` far from any value.
+
+        It is held level over the ends of the line, where rays run one way and slowness cannot be told from delay.
+        """
         node = np.rint((at - self.nodes[0]) / (self.nodes[1] - self.nodes[0])).astype(int)
         total, mass = (
             ndimage.gaussian_filter1d(np.bincount(node, w, self.nodes.size), 6.0, mode="constant")
             for w in (weight * value, weight)
         )
         doubt = 0.02 * mass.mean() + 1e-30
-        return (total + doubt * otherwise) / (mass + doubt)
+        margin = min(self.distance.mean(), np.ptp(self.nodes) / 2)
+        inner = np.clip(self.nodes, self.nodes[0] + margin, self.nodes[-1] - margin)
+        return np.interp(inner, self.nodes, (total + doubt * otherwise) / (mass + doubt))
 
 
 class _Pair(NamedTuple):
@@ -116,18 +121,18 @@ def egrm(waves: HeadWaves) -> Delays | None:
         picks.append(first)
         delays.append((waves.time[first] + waves.time[second] - time - detour * waves.mean_slowness) / 2)
         x, t = waves.distance[first] - waves.distance[second], waves.time[first] - waves.time[second]
-        if (half := first.size // 2) and np.all(run := x[-half:] - x[:half]):
+        if (half := first.size // 2) >= 3 and np.all(run := x[-half:] - x[:half]):
             slopes.append(((at[near] + at[far]) / 2, np.median((t[-half:] - t[:half]) / run), np.sum(run**2)))
-    if not slopes:
+    if not any(found.size for found in picks):
         return None
     used = np.concatenate(picks)
     receiver = _station_means(waves.receiver[used], waves.receiver_at, np.concatenate(delays), waves.weight[used])
-    slowness = _slowness(waves, *np.transpose(slopes))
+    slowness = _slowness(waves, *np.transpose(slopes)) if slopes else level(waves).slowness
     left = waves.time - waves.travel(slowness) - receiver[waves.receiver]
     return Delays(_station_means(waves.shot, at, left, waves.weight), receiver, slowness)
 
 
-def gauss_seidel(waves: HeadWaves, start: Delays, sweeps: int = 30) -> Delays:
+def gauss_seidel(waves: HeadWaves, start: Delays, sweeps: int = 60) -> Delays:
     """Solve eq. 5.6 for receivers, sources and slowness in turn (Farrell and Euwema, 1984), weighing down bad picks."""
     source, receiver, slowness = start
     middle = np.mean(waves.ends, axis=0)
@@ -145,6 +150,8 @@ def gauss_seidel(waves: HeadWaves, start: Delays, sweeps: int = 30) -> Delays:
             )
             delay += step
             residual -= step[station]
+        if sweep < sweeps // 4:  # until the delays have settled, their errors would pass for slowness
+            continue
         # The delays give back what the slowness takes at the mean offset, or the two would chase each other.
         usual = waves.local_mean(middle, waves.distance, weight, float(np.average(waves.distance, weights=weight)))
         lever = waves.distance - np.interp(middle, waves.nodes, usual)

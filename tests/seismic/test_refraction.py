@@ -1,7 +1,6 @@
 """First breaks, shear refractions and refraction statics, on a layer over a half-space and on two real lines."""
 
 import csv
-from dataclasses import dataclass
 
 import numpy as np
 import pytest
@@ -10,60 +9,20 @@ import segyio
 from ccpflow.seismic import first_breaks, refraction, shear_breaks, weathering
 from ccpflow.seismic.traveltimes import Spread
 
+from ..layer_model import Line, noise, radial, vertical
+
 METHODS = ["egrm", "time_difference"]
 
 
-@dataclass
-class Line:
-    """A weathered layer of varying thickness under hills; P at 800 over 2400 m/s, S at 300 over 1100."""
-
-    end_on: bool = False
-
-    def __post_init__(self):
-        self.receiver_at, self.source_at = np.arange(0, 2001, 20.0), np.arange(10, 2000, 60.0)
-        offset = self.receiver_at - self.source_at[:, None]
-        shot, receiver = np.nonzero((offset <= 800) & (offset >= (0 if self.end_on else -800)))
-        self.spread = Spread(shot, receiver, offset[shot, receiver], np.abs(offset[shot, receiver]))
-
-    def thickness(self, x):
-        return 16 + 4 * np.sin(x / 310) + 2 * np.sin(x / 47)
-
-    def elevation(self, x):
-        return 500 + 25 * np.sin(x / 170 + 1)
-
-    def head_wave(self, v0, v1):
-        shot, receiver, _, distance = self.spread
-        depth = self.thickness(self.source_at[shot]) + self.thickness(self.receiver_at[receiver])
-        return distance / v1 + depth * np.sqrt(v0**-2 - v1**-2)
-
-    @property
-    def first(self):
-        return np.minimum(self.head_wave(800, 2400), self.spread.distance / 800)
-
-    def static(self, x, v0, v1):
-        """Down through the layer and back up at the refractor's velocity."""
-        static = -self.thickness(x) / v0 - (self.elevation(x) - self.thickness(x)) / v1
-        return static - static.mean()
-
-    def solve(self, time, method="egrm", confidence=None):
-        confidence = np.ones(time.size) if confidence is None else confidence
-        return refraction.solve(self.spread, time, confidence, self.source_at, self.receiver_at, method)
-
-    def statics(self, solution, v0):
-        v1 = 1 / solution.refractor.slowness
-        stations = (refraction.Stations(x, self.elevation(x)) for x in (self.source_at, self.receiver_at))
-        return refraction.statics(solution, *stations, weathering.static_per_delay(v0, v1), v1, True)
+def solve(line, time, method="egrm", confidence=None):
+    confidence = np.ones(time.size) if confidence is None else confidence
+    return refraction.solve(line.spread, time, confidence, line.source_at, line.receiver_at, method)
 
 
-def pulse(time, period):
-    """A causal wavelet with its onset at 0 and its peak near 1."""
-    phase = np.maximum(time, 0) / period
-    return 6 * phase * np.sin(2 * np.pi * phase) * np.exp(-2.2 * phase)
-
-
-def noise(shape, seed=0):
-    white = np.random.default_rng(seed).normal(size=(shape[0], shape[1] + 2))
-    return (white[:, 2:] + white[:, 1:-1] + white[:, :-2]) / np.sqrt(3)
+def statics(line, solution, v0):
+    v1 = 1 / solution.refractor.slowness
+    stations = (refraction.Stations(x, line.elevation(x)) for x in (line.source_at, line.receiver_at))
+    return refraction.statics(solution, *stations, weathering.static_per_delay(v0, v1), v1, True)
 
 
 def whole(traces):
@@ -72,13 +31,6 @@ def whole(traces):
 
 def pick(traces, spread, dt):
     return first_breaks.pick(whole(traces), spread, dt, first_breaks.dominant_period(traces[::5], dt))
-
-
-def vertical(line, time):
-    clock = np.arange(200) * 0.004
-    ground_roll = 4 * pulse(clock - line.spread.distance[:, None] / 280 - 0.03, 0.1)
-    traces = pulse(clock - time[:, None], 0.032) + ground_roll
-    return traces + 0.03 * noise(traces.shape)
 
 
 def test_picks_are_consistent_to_a_fraction_of_a_sample_at_any_scale():
@@ -158,12 +110,12 @@ def test_statics_of_a_layer_under_hills_with_a_tenth_of_the_picks_wild(method, e
     line, rng = Line(end_on=end_on), np.random.default_rng(2)
     time = line.first + rng.normal(0, 0.0005, line.first.size)
     time += (rng.random(time.size) < 0.1) * rng.uniform(-0.03, 0.1, time.size)
-    solution = line.solve(time, method)
+    solution = solve(line, time, method)
     assert solution.velocity == pytest.approx(2400, rel=0.02)
     assert 1 / solution.direct.slowness == pytest.approx(800, rel=0.06)
     assert not solution.share > 0
     inner = slice(15, -15)
-    source, receiver = line.statics(solution, 800)
+    source, receiver = statics(line, solution, 800)
     assert np.std((receiver - line.static(line.receiver_at, 800, 2400))[inner]) < 0.0006
     assert np.std((source - line.static(line.source_at, 800, 2400))[:-3]) < 0.0006
     depth = weathering.thickness(solution.delays.receiver, 800, solution.velocity)
@@ -175,7 +127,7 @@ def test_a_refractor_that_quickens_along_the_line_is_not_taken_for_statics(metho
     line = Line()
     shot, receiver, _, distance = line.spread
     middle = (line.source_at[shot] + line.receiver_at[receiver]) / 2
-    solution = line.solve(0.04 + distance * (4.6e-4 - 4e-8 * middle), method)
+    solution = solve(line, 0.04 + distance * (4.6e-4 - 4e-8 * middle), method)
     inner = slice(25, -25)
     assert solution.velocity[inner] == pytest.approx(1 / (4.6e-4 - 4e-8 * line.receiver_at[inner]), rel=0.015)
     assert np.std(solution.delays.receiver[inner]) < 0.001  # one velocity for the line would leave 3 ms
@@ -185,8 +137,8 @@ def test_delays_that_the_direct_wave_shares_are_told_from_thickness():
     line, rng = Line(), np.random.default_rng(3)
     shot, receiver, _, distance = line.spread
     late = rng.normal(0, 0.004, shot.max() + 1)[shot] + rng.normal(0, 0.004, receiver.max() + 1)[receiver]
-    assert line.solve(np.minimum(distance / 800, 0.05 + distance / 2400) + late).share == 1
-    assert line.solve(line.first).share == 0
+    assert solve(line, np.minimum(distance / 800, 0.05 + distance / 2400) + late).share == 1
+    assert solve(line, line.first).share == 0
 
 
 def test_topography_is_recognised_in_delays_only_when_it_is_there():
@@ -199,23 +151,11 @@ def test_topography_is_recognised_in_delays_only_when_it_is_there():
 def test_picks_that_cannot_be_trusted_give_no_solution():
     line = Line()
     with pytest.raises(refraction.NoRefractionError, match="too few"):
-        line.solve(line.first, confidence=np.full(line.first.size, 0.1))
-
-
-def radial(line, shear):
-    """P arrivals, P-S reflections, converted P, noise, ground roll both crisp and dispersive, and `shear` head wave."""
-    clock, x = np.arange(450) * 0.004, line.spread.distance[:, None]
-    traces = 0.5 * pulse(clock - line.first[:, None], 0.032) + pulse(clock - line.first[:, None] - 0.1, 0.05)
-    for t0 in np.arange(0.35, 1.7, 0.13):
-        traces += 0.25 * np.sin(40 * t0) * pulse(clock - np.hypot(t0, x / (1200 + 500 * t0)), 0.045)
-    traces += 2 * pulse(clock - x / 620, 0.07)
-    traces += 4 * np.sin(2 * np.pi * 10 * (clock - x / 420)) * np.exp(-(((clock - x / 280) / (0.04 + x / 5000)) ** 2))
-    traces += shear * pulse(clock - line.head_wave(300, 1100)[:, None], 0.06)
-    return traces + 0.1 * noise(traces.shape)
+        solve(line, line.first, confidence=np.full(line.first.size, 0.1))
 
 
 def search(line, traces):
-    return shear_breaks.search(whole(traces), line.spread, 0.004, 0.075, line.solve(line.first).refractor, line.first)
+    return shear_breaks.search(whole(traces), line.spread, 0.004, 0.075, solve(line, line.first).refractor, line.first)
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -223,11 +163,11 @@ def test_shear_refraction_statics(method):
     line = Line()
     found = search(line, radial(line, 1.0))
     assert found.verdict == "found"
-    solution = line.solve(found.picks.time, method, found.picks.confidence)
+    solution = solve(line, found.picks.time, method, found.picks.confidence)
     assert solution.velocity == pytest.approx(1100, rel=0.03)
     true = line.static(line.receiver_at, 300, 1100)
     assert true.std() > 0.015
-    assert np.std(line.statics(solution, 300)[1] - true) < 0.002
+    assert np.std(statics(line, solution, 300)[1] - true) < 0.0015
 
 
 def test_ground_roll_and_converted_p_are_not_taken_for_shear_refractions():
