@@ -12,13 +12,13 @@ ONE_LAYER = Medium.from_stacking(np.full(SAMPLES, 3000 / np.sqrt(2)), DT, 2.0)  
     ("offset", "depth", "point"), [(1000, 1000, 700.53), (2000, 1000, 1538.26), (500, 2000, 334.48)]
 )
 @pytest.mark.parametrize("direction", [1, -1])
-def test_a_sample_goes_to_its_conversion_point(offset, depth, point, direction):
+def test_a_sample_goes_within_half_a_bin_of_its_conversion_point(offset, depth, point, direction):
     path = binning.Trajectory.depth_variant(ONE_LAYER, DT, SAMPLES, 2000, 10)
     source, x = np.array([200.0]), np.array([direction * offset])
     bins = binning.Bins(1, 400, SAMPLES)
     bins.add(np.ones((1, SAMPLES)), np.zeros(1), path.points(source, source + x / 10, x), path.starts)
     assert np.average(np.arange(400) - 200, weights=bins.fold[0, :, depth // 4]) * 10 == pytest.approx(
-        direction * point, abs=3
+        direction * point, abs=5
     )
 
 

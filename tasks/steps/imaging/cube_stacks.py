@@ -65,7 +65,12 @@ class WeightedStack(Step):
         c, d = seismic.weighted_stack.shear_weights(medium, cube.offsets)[:, :, layer]
         curves = [Curve("d, of Δβ/β", cube.offsets, d), Curve("4c, of Δρ/ρ", cube.offsets, 4 * c)]
         weights = Panel(f"Weights at {medium.times[layer]:.2f} s", "Offset (m)", "Weight in Rps", curves)
-        job.show("Weighted stack", Panel.of("Weighted stack", image), weights)
+        job.show(
+            "Weighted stack",
+            Panel.of("Weighted stack", image),
+            weights,
+            caption="Each offset counts by the square of d, so the middle and far offsets make the image.",
+        )
         job.report(largest_weight=round(float(np.abs(d).max()), 2))
         if np.abs(d).max() < 0.15:
             job.warn(
@@ -103,7 +108,10 @@ class AngleStacks(Step):
         angles = (moment.sum(axis=0) / fold.sum(axis=0)).round(1).tolist()
         images = [Section(stacks[:, k].copy(), cube.dt, cube.line, cube.axis) for k in range(len(angles))]
         job.show(
-            "Angle stacks", *(Panel.of(f"{a:.0f}°", image) for a, image in zip(angles, images, strict=True)), flip=True
+            "Angle stacks",
+            *(Panel.of(f"{a:.0f}°", image) for a, image in zip(angles, images, strict=True)),
+            caption="Events should keep their times from one range to the next, and change only in amplitude.",
+            flip=True,
         )
         return [{"angle": angle, "image": image} for angle, image in zip(angles, images, strict=True)]
 

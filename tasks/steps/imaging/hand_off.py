@@ -97,7 +97,13 @@ class HandOff(Step):
         parts = [(slice(plane, plane + 1), whole, plane) for plane in planes]
         migrated = job.write_cube(partial(_receive, exchange, cube), parts, cube.offsets, line, cube.dt, cube.samples)
         job.report(planes=len(planes))
-        job.show("Hand-off", gather_panel("Sent", cube), gather_panel("Returned", migrated), flip=True)
+        job.show(
+            "Hand-off",
+            gather_panel("Sent", cube),
+            gather_panel("Returned", migrated),
+            caption="The returned gathers should be as flat as those sent.",
+            flip=True,
+        )
         return migrated
 
 

@@ -56,7 +56,11 @@ class _Planes(Step):
                 parts.append((slice(int(group[0]), int(group[-1]) + 1), bins, (group, bins, part)))
         cube = job.write_cube(maker, parts, planes.centres(offsets[live]), line, gathers.dt, gathers.samples)
         job.report(planes=len(planes))
-        job.show("Gathers", gather_panel("Gathers from the middle of the line", cube))
+        job.show(
+            "Gathers",
+            gather_panel("From the middle of the line", cube),
+            caption="Events should be flat within each gather.",
+        )
         return cube
 
     def _planes(self, job: Job, offsets: np.ndarray, grid: Grid) -> Any:

@@ -48,7 +48,11 @@ class ResidualMoveout(Filter):
                 "largest_ms",
             )
         field = Section(1000 * delay, _EVERY * cube.dt, cube.line.take(slice(None, None, _EVERY)), cube.axis, "ms")
-        job.show("Residual moveout", Panel.of("Delay at the longest offset", field, colours="diverging"))
+        job.show(
+            "Residual moveout",
+            Panel.of("Delay at the longest offset", field, colours="diverging"),
+            caption="With good velocities the delays are a few milliseconds at most.",
+        )
         return {"delay": delay, "longest": float(np.abs(cube.offsets).max())}
 
     def apply(self, traces: Traces, design: dict[str, Any]) -> Traces:

@@ -52,17 +52,24 @@ class Stack(Step):
     def _tell(job: Job, image: Section, fold: Section) -> None:
         job.product(f"{prefix(job)}_stack", image)
         job.product(f"{prefix(job)}_fold", fold)
-        job.show("Stack", Panel.of("Stack", image), Panel.of("Live fold", fold))
+        job.show(
+            "Stack",
+            Panel.of("Stack", image),
+            Panel.of("Live fold", fold),
+            caption="Reflections should be continuous, and show no trace of the pattern in the fold.",
+        )
         fullest = fold.data.max(axis=1)
         empty = np.count_nonzero(np.trim_zeros(fullest) == 0)
         job.report(median_fold=round(float(np.median(fullest)), 1), empty_bins=int(empty))
         if np.median(fullest) < _LOW_FOLD:
             job.warn(
-                f"The median fold is only {np.median(fullest):.1f}, so expect a noisy image. Wider bins would raise it."
+                f"The median fold is only {np.median(fullest):.1f}, so expect a noisy image. Wider bins would raise it.",
+                "geometry",
             )
         elif empty > 0.02 * fullest.size:
             job.warn(
-                f"{empty} bins within the line have no live trace. Short gaps are interpolated; long ones stay blank."
+                f"{empty} bins within the line have no live trace. Short gaps are interpolated; long ones stay blank.",
+                "geometry",
             )
 
 
