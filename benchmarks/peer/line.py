@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
+
 from ccpflow.storage import segy
 
 CHANNELS, SAMPLES, INTERVAL, STATION = 200, 1501, 0.002, 20.0
@@ -43,6 +44,17 @@ def shot_headers(count: int) -> dict[str, np.ndarray]:
 
 def write_shots(path: Path, count: int) -> None:
     segy.write_traces(path, shots(count), shot_headers(count), INTERVAL, su=True)
+
+
+def write_ibm_shots(path: Path, count: int) -> None:
+    """As field files come. ccpflow writes only IEEE samples, so they are converted in place."""
+    segy.write_traces(path, shots(count), shot_headers(count), INTERVAL)
+    for shot in np.memmap(path, ">u4", "r+", offset=3600).reshape(count, CHANNELS, -1):
+        fraction, exponent = np.frexp(shot[:, 60:].view(">f4"))
+        hexponent = -(-exponent // 4)
+        digits = np.ldexp(np.abs(fraction), 24 + exponent - 4 * hexponent).astype(np.uint32)
+        shot[:, 60:] = (fraction < 0).astype(np.uint32) << 31 | (hexponent + 64).astype(np.uint32) << 24 | digits
+    np.memmap(path, ">u2", "r+", offset=3224, shape=1)[0] = 1
 
 
 def write_gathers(path: Path, count: int) -> None:
