@@ -69,7 +69,7 @@ def read_sps(location: Location, kind: str) -> Rows:
             continue
         known = {cell: parse_number(cell.replace(",", ".")) if cell else _WHEN_BLANK.get(name) for cell in set(cells)}
         table.columns[name] = np.array([known[cell] for cell in cells], np.float64)
-        if (bad := np.isnan(table[name])).any():
+        if (bad := ~(np.abs(table[name]) < 1e10)).any():
             raise InputError(
                 f"{location}, line {table.lines[bad.argmax()]}: columns {first}-{last} should hold the "
                 f"{name.replace('_', ' ')} (SPS rev {version}), not `{printable(cells[bad.argmax()])}`. "

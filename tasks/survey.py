@@ -16,12 +16,13 @@ from ..storage.files import expand, is_url
 from ..storage.text import printable
 from ..storage.yaml_text import Document, Place, read_yaml
 from .acquisition.options import ComponentOptions, GeometryOptions, SegyOptions
+from .cluster import ClusterOptions, StoreLocation
 from .step import InputFile, Location, Options
 
 COMPONENTS = ("vertical", "radial", "transverse")
 
-_FILE_KEYS = {*COMPONENTS, "pp", "ps", "well", "las", "checkshot", "deviation"}
-_FILE_KEYS |= {"sources", "receivers", "relations", "traces"}
+FILE_KEYS = {*COMPONENTS, "pp", "ps", "well", "las", "checkshot", "deviation"}
+FILE_KEYS |= {"sources", "receivers", "relations", "traces"}
 
 
 class Curves(Options):
@@ -94,20 +95,33 @@ class Survey(Options):
     vertical: list[InputFile] = Field(default_factory=list)
     """Shot records: a file, a list or a glob."""
     radial: list[InputFile] = Field(default_factory=list)
+    """The radial component, or the first horizontal."""
     transverse: list[InputFile] = Field(default_factory=list)
+    """The transverse component, or the second horizontal."""
     sections: Sections | None = None
     """Migrated sections, in place of shots."""
     well: list[Well] = Field(default_factory=list)
+    """A well, or a list of wells."""
     datum: Datum = Field(default_factory=Datum)
+    """The datum and its replacement velocities. By default from the data."""
     segy: SegyOptions = Field(default_factory=SegyOptions)
+    """Overrules the files' headers."""
     one_file: ComponentOptions = Field(default_factory=ComponentOptions)
+    """How components that share a file are told apart."""
     geometry: GeometryOptions = Field(default_factory=GeometryOptions)
+    """Positions from SPS files or tables."""
     splitting: bool = False
+    """Measure shear-wave splitting, and correct the radial for it."""
     pseudo_shear: bool = False
+    """Make and stack S-S gathers from the P-P and P-S data."""
     steps: dict[str, dict[str, Any] | bool] = Field(default_factory=dict)
     """Parameters by step (`blimp`) or by stage (`radial.fk`); false leaves it out."""
     flows: dict[str, list[str | dict[str, dict[str, Any] | None]]] = Field(default_factory=dict)
     """A list of steps in place of a flow's own."""
+    cluster: ClusterOptions = Field(default_factory=ClusterOptions)
+    """The workers."""
+    store: StoreLocation | None = None
+    """A folder or URL for the checkpoints, in place of DIR/store."""
     _document: Document = PrivateAttr(default_factory=lambda: Document("survey"))
 
     @field_validator(*COMPONENTS, "well", mode="before")
@@ -174,12 +188,17 @@ class Survey(Options):
 
 def load_survey(path: str | Path) -> Survey:
     """Read and check a survey file. Its paths become absolute, and its globs lists."""
-    document = read_yaml(path)
+    return survey_of(read_yaml(path))
+
+
+def survey_of(document: Document) -> Survey:
+    """Check the keys that were read from a survey file."""
+    path = document.location
     if not isinstance(document.data, dict):
         raise InputError(
             f"{path} is not a survey file: it has no lines like `vertical: FILE`. `ccpflow init` writes one."
         )
-    folder = _folder(document.location)
+    folder = _folder(path)
     keys = {key: _as_meant(document, (key,), value) for key, value in document.data.items() if value is not None}
     keys.setdefault("name", os.path.basename(folder) if Path(path).stem == "survey" else Path(path).stem)
     try:
@@ -205,7 +224,7 @@ def _as_meant(document: Document, place: Place, value: Any) -> Any:
     key, text = next(part for part in reversed(place) if isinstance(part, str)), document.texts.get(place, str(value))
     if place[0] in ("segy", "one_file"):
         return value.lower() if isinstance(value, str) else value
-    if key in _FILE_KEYS:
+    if key in FILE_KEYS:
         return text if os.path.exists(os.path.join(_folder(document.location), text)) else text.replace("\\", "/")
     return printable(text, 1000) if key == "name" or place[-2:-1] in (("curves",), ("units",)) else value
 
