@@ -205,7 +205,7 @@ def field(
 ) -> tuple[np.ndarray, float]:
     """Return a smooth γ0 (bins, times) from scattered events, and their relative scatter about it.
 
-    The events correct the field `before`, smoothly over `width` m and a sixth of the record. Where there are none,
+    The events correct the field `before`, smoothly over `width` m and a tenth of the record. Where there are none,
     their mean correction holds.
     """
     row, column = (
@@ -215,11 +215,11 @@ def field(
     misfit, weight = np.log(gamma / before[row, column]), 1 / ((error / gamma) ** 2 + 0.01**2)
     places, place = np.unique(along, return_inverse=True)
     across = np.exp(-0.5 * ((bins[:, None] - places) / width) ** 2)
-    down = np.exp(-0.5 * ((time[:, None] - times) / (times[-1] / 6)) ** 2)
+    down = np.exp(-0.5 * ((time[:, None] - times) / (times[-1] / 10)) ** 2)
     left, change = misfit - np.median(misfit), np.zeros(before.shape)
     for _ in range(3):
         kept = weight * trust(left, weight)
-        mean, doubt = np.average(misfit, weights=kept), 0.3 * kept.mean()
+        mean, doubt = np.average(misfit, weights=kept), 0.2 * np.median(kept)
         sums = np.zeros((2, places.size, times.size))
         np.add.at(sums, (slice(None), place), np.stack([kept * (misfit - mean), kept])[..., None] * down)
         total, mass = (across @ values for values in sums)

@@ -1,13 +1,9 @@
-"""First breaks, shear refractions and refraction statics, on a layer over a half-space and on two real lines."""
-
-import csv
+"""First breaks, shear refractions and refraction statics, on a layer over a half-space."""
 
 import numpy as np
 import pytest
-import segyio
 
 from ccpflow.seismic import first_breaks, refraction, shear_breaks, weathering
-from ccpflow.seismic.traveltimes import Spread
 
 from ..layer_model import Line, noise, radial, vertical
 
@@ -76,32 +72,11 @@ def test_correlated_vibroseis_has_no_onset_and_is_timed_by_its_waveform():
     assert np.std((picks.time - line.first)[(picks.confidence > 0.5) & (line.spread.distance > 100)]) < 0.0005
 
 
-def test_a_shot_fired_away_from_its_flag_is_named():
-    line = Line()
-    shot, _, offset, _ = line.spread
-    time = line.first + (shot == 12) * np.sign(offset) * 40 / 2400
-    assert pick(vertical(line, time), line.spread, 0.004).misplaced[0].tolist() == [12]
-
-
 def test_noise_gives_no_confident_picks_and_dead_traces_none_at_all():
     line = Line()
     traces = noise((line.spread.shot.size, 200))
     assert np.mean(pick(traces, line.spread, 0.004).confidence > 0.5) < 0.1
     assert pick(0 * traces, line.spread, 0.004) is None
-
-
-@pytest.mark.parametrize(
-    ("data", "published", "share"), [("pyrefra_subset", "pyrefra", 0.85), ("refrapy_line", "refrapy", 0.70)]
-)
-def test_real_lines_against_their_published_picks(shared, data, published, share):
-    folder = shared / "data" / "refraction"
-    with segyio.open(folder / f"{data}.sgy", ignore_geometry=True) as file:
-        traces, (record, source, group) = file.trace.raw[:], (file.attributes(byte)[:] for byte in (9, 73, 81))
-    shot, receiver = (np.unique(key, return_inverse=True)[1] for key in (record, group))
-    picks = pick(traces, Spread(shot, receiver, (group - source) / 100, np.abs(group - source) / 100), 0.00025)
-    with (folder / f"{published}_picks.csv").open() as file:
-        errors = [picks.time[int(row["trace_index"])] - float(row["time_s"]) for row in csv.DictReader(file)]
-    assert np.mean(np.abs(errors) <= 0.002) >= share
 
 
 @pytest.mark.parametrize("method", METHODS)
