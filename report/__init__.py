@@ -1,1 +1,1 @@
-"""Figures and the HTML report."""
+"""Figures, drawn as PNG files or in the HTML report."""

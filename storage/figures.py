@@ -13,18 +13,26 @@ import numpy as np
 from .model import Section, Traces
 
 MOST_PIXELS = (800, 1000)  # traces and samples of a picture that are kept
+MOST_POINTS = 20_000  # of a curve
 AXIS_LABELS = {"pp": "P-P time (s)", "ps": "P-S time (s)", "ss": "S-S time (s)", "depth": "Depth (m)"}
 
 
 @dataclass(frozen=True)
 class Curve:
-    """A line or points, in the panel's units. `values` colours the points."""
+    """A line or points, in the panel's units. `values` colours the points.
+
+    A `log` is a well over a picture: a strip whose `values` take the picture's own colours.
+    """
 
     label: str
     x: np.ndarray
     y: np.ndarray
-    style: Literal["line", "points"] = "line"
+    style: Literal["line", "points", "log"] = "line"
     values: np.ndarray | None = None
+
+    def thinned(self) -> Curve:
+        some = slice(None, None, 1 + max(len(self.x) - 1, 0) // MOST_POINTS)
+        return replace(self, x=self.x[some], y=self.y[some], values=None if self.values is None else self.values[some])
 
 
 @dataclass(frozen=True)
@@ -44,6 +52,7 @@ class Panel:
     unit: str = ""
     limits: tuple[float, float] | None = None
     y_down: bool = False
+    cdp: tuple[float, float] | None = None  # the CDP number at x = 0, and its rise with each unit of x
 
     @classmethod
     def of(cls, title: str, value: Section | Traces, **options: Any) -> Panel:
@@ -51,26 +60,35 @@ class Panel:
         end = float(value.times[-1])
         if isinstance(value, Traces):
             return cls(title, "Trace", "Time (s)", image=value.data, extent=(1, len(value.data), 0, end), **options)
-        along = value.line["along"]
-        options = {"unit": value.unit, "colours": "sequential" if value.unit else "seismic"} | options
+        along, colours = value.line["along"], "sequential" if value.unit else "seismic"
+        options = {"unit": value.unit, "colours": colours, "cdp": _numbering(value)} | options
         extent = (float(along[0]), float(along[-1]), 0.0, end)
         return cls(title, "Distance (m)", AXIS_LABELS[value.axis], image=value.data, extent=extent, **options)
 
     def thinned(self) -> Panel:
         """This panel with no more pixels than a screen shows."""
-        if self.image is None:
-            return self
+        curves = [curve.thinned() for curve in self.curves]
+        if self.image is None or not self.image.size:
+            return replace(self, curves=curves, image=None)
         shape = self.image.shape
         dx, dy = (-(-size // most) for size, most in zip(shape, MOST_PIXELS, strict=True))
         x0, x1, y0, y1 = self.extent or (0, shape[0] - 1, 0, shape[1] - 1)
         kept = [(size - 1) // step * step / max(size - 1, 1) for size, step in zip(shape, (dx, dy), strict=True)]
         extent = (x0, x0 + (x1 - x0) * kept[0], y0, y0 + (y1 - y0) * kept[1])
-        return replace(self, image=self.image[::dx, ::dy], extent=extent)
+        return replace(self, curves=curves, image=self.image[::dx, ::dy], extent=extent)
+
+
+def _numbering(section: Section) -> tuple[float, float] | None:
+    steps = np.unique(np.diff(section.line["cdp"])) if "cdp" in section.line else ()
+    if len(steps) != 1 or not section.spacing:
+        return None
+    rise = float(steps[0]) / section.spacing
+    return float(section.line["cdp"][0] - rise * section.line["along"][0]), rise
 
 
 @dataclass(frozen=True)
 class Figure:
-    """Panels side by side or, with `flip`, in one place with a switch (before and after)."""
+    """Panels side by side. With `flip`, its pictures share one place with a switch (before and after)."""
 
     title: str
     panels: Sequence[Panel]

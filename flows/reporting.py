@@ -1,0 +1,120 @@
+"""Gathers what the sealed stages of a run recorded, and writes report.html."""
+
+from __future__ import annotations
+
+import platform
+from collections.abc import Mapping, Sequence
+from functools import partial
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from ..report.contents import Concern, Parameter, Report, StageReport
+from ..report.page import write_page
+from ..storage.errors import DamagedChunkError
+from ..storage.figures import Figure
+from ..tasks import reference
+from ..tasks.plan import Stage
+from ..tasks.runner import Runner
+from ..tasks.survey import Survey
+from ..tasks.views import opening_figure
+
+CHAPTERS = {
+    "reading": "Input and geometry",
+    "vertical": "Vertical: P-P",
+    "radial": "Radial: P-S",
+    "calibration": "Tie and registration",
+    "ps_image": "P-S image",
+    "pseudo_shear": "Pseudo-shear",
+}
+LIBRARIES = ("ccpflow", "numpy", "scipy", "numba", "zarr", "dask", "prefect")
+
+
+def write_report(runner: Runner, summary: Mapping[str, Any], path: Path | None = None) -> Path:
+    """Write the report of a run, however far it came. `summary` is the content of summary.json."""
+    survey, ran = runner.plan.survey, {entry["name"]: entry for entry in summary.get("stages", ())}
+    stages = [_stage(runner, stage, ran.get(name, {})) for name, stage in runner.plan.stages.items()]
+    try:
+        opening = opening_figure(runner)
+    except DamagedChunkError as error:
+        opening = _lost(error)
+    report = Report(
+        survey.name,
+        stages,
+        opening,
+        error=summary.get("error") or "",
+        concerns=[Concern(warning) for warning in survey.warnings],
+        headlines=_headlines(stages),
+        inputs=_inputs(survey),
+        versions=[*((name, version(name)) for name in LIBRARIES), ("Python", platform.python_version())],
+    )
+    path = path or runner.folder / "report.html"
+    write_page(path, report)
+    return path
+
+
+def _stage(runner: Runner, stage: Stage, ran: Mapping[str, Any]) -> StageReport:
+    record = runner.checkpoint(stage).record()
+    chapter = CHAPTERS.get(stage.flow, stage.flow.replace("_", " ").capitalize())
+    described = partial(StageReport, stage.name, chapter, purpose=reference.purpose(type(stage.step)))
+    state = ran.get("state")
+    if state in ("failed", "waiting"):
+        return described(state, message=ran.get("message", ""), parameters=_parameters(stage, {}))
+    if record is None:
+        return described("not run")
+    return described(
+        "done",
+        seconds=record["seconds"],
+        reused=ran.get("chunks_computed") == 0,
+        concerns=[Concern(own["message"], _survey_key(stage, own["key"])) for own in record["warnings"]],
+        quality=record["quality"],
+        parameters=_parameters(stage, record["choices"]),
+        figures=partial(_figures, runner, stage),
+    )
+
+
+def _survey_key(stage: Stage, key: str) -> Sequence[str]:
+    if key in type(stage.step).model_fields:
+        return "steps", stage.name, key
+    return key.split(".") if key else ()
+
+
+def _parameters(stage: Stage, choices: Mapping[str, Any]) -> list[Parameter]:
+    values, parameters = stage.step.model_dump(mode="json", exclude_none=True, warnings=False), []
+    for name, field in type(stage.step).model_fields.items():
+        plain = getattr(stage.step, name) == field.get_default(call_default_factory=True)
+        origin = "chosen" if name in choices and plain else "default" if plain else "set"
+        value = choices[name] if origin == "chosen" else values.get(name)
+        parameters.append(Parameter(name, value, origin, field.description or ""))
+    return parameters
+
+
+def _figures(runner: Runner, stage: Stage) -> list[Figure]:
+    try:
+        return runner.figures(stage)
+    except DamagedChunkError as error:
+        return [_lost(error)]
+
+
+def _lost(error: DamagedChunkError) -> Figure:
+    return Figure("A figure is lost", [], str(error))
+
+
+def _headlines(stages: Sequence[StageReport]) -> list[tuple[str, str]]:
+    facts = stages[0].quality if stages else {}
+    lines = [(name.capitalize(), f"{facts[name]:,}") for name in ("shots", "receivers", "traces") if name in facts]
+    ties = {(tie["well"], tie["mode"]): tie for stage in stages for tie in stage.quality.get("ties", ())}
+    for (well, mode), tie in list(ties.items())[:6]:
+        if tie["correlation"] is not None:
+            lines.append((f"{'-'.join(mode.upper())} tie at {well}", f"{tie['correlation']:.2f}"))
+    return lines
+
+
+def _inputs(survey: Survey) -> list[tuple[str, str]]:
+    sections = dict(survey.sections or {})
+    return [
+        ("survey", survey.path),
+        *(("well", name) for well in survey.well for name in (well.las, well.checkshot, well.deviation) if name),
+        *((f"{mode} section", name) for mode, name in sections.items() if name),
+        *((component, name) for component in survey.components for name in getattr(survey, component)),
+    ]

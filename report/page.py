@@ -1,0 +1,207 @@
+"""The report of a run: the result and the verdicts first, then each stage's evidence, then the record."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Mapping, Sequence
+from datetime import UTC, datetime
+from typing import Any
+
+from ..storage.files import Location
+from . import scales
+from .contents import Concern, Report, StageReport
+from .document import CONTROLS, figure_element, write_document
+from .gallery import Gallery
+from .markup import Html, join, shown, some, spoken, table, tag
+
+_MARKS = {"good": "✓", "warning": "!", "failed": "✕", "waiting": "…", "not run": "–"}
+_TIED = "After a well tie, a rise in impedance (P-P) or in Vs (P-S) is a zero-phase peak; before it, the phase is as recorded and processed."  # noqa: E501
+
+
+def write_page(path: Location, report: Report) -> None:
+    gallery = Gallery()
+    chapters = [(title, list(stages)) for title, stages in itertools.groupby(report.stages, lambda s: s.chapter)]
+    main = tag(
+        "main",
+        _header(report),
+        report.opening and figure_element(gallery, report.opening, opening=True),
+        report.opening and tag("p.hint", f"{scales.POLARITY} {_TIED} {CONTROLS}"),
+        _verdicts(report, chapters),
+        (_chapter(gallery, number, title, stages) for number, (title, stages) in enumerate(chapters)),
+        _times(report.stages),
+        _record(report),
+    )
+    write_document(path, f"{report.name} · ccpflow report", join(_contents(chapters), main), gallery)
+
+
+def outcome(report: Report) -> tuple[str, str]:
+    """The verdict on the whole run, and a sentence for it."""
+    states = [stage.state for stage in report.stages]
+    count = len(report.concerns) + sum(len(stage.concerns) for stage in report.stages)
+    warnings = f"{count or 'no'} warning{'' if count == 1 else 's'}"
+    so_far = f"{states.count('done')} of {len(states)} stages are done, with {warnings}."
+    for state, words in (("failed", "Failed at"), ("waiting", "Waiting at")):
+        if state in states:
+            return state, f"{words} {report.stages[states.index(state)].name}. {so_far}"
+    if report.error:
+        return "failed", f"Failed. {so_far}"
+    if "not run" in states:
+        return "not run", f"Not finished. {so_far}"
+    return "warning" if count else "good", f"Finished: {len(states)} stages, with {warnings}."
+
+
+def _header(report: Report) -> Html:
+    verdict, sentence = outcome(report)
+    facts = (tag("div", tag("dt", label), tag("dd", value)) for label, value in report.headlines)
+    return tag(
+        "header",
+        tag("p.kicker", f"Processing report · {datetime.now(UTC):%Y-%m-%d %H:%M} UTC"),
+        tag("h1", report.name),
+        tag("a.outcome", _mark(verdict), sentence, href="#verdicts", data_verdict=verdict),
+        tag("dl.headlines", facts),
+        id="top",
+    )
+
+
+def _mark(verdict: str) -> Html:
+    return tag("span.mark", _MARKS[verdict], data_verdict=verdict, title=verdict, role="img", aria_label=verdict)
+
+
+def _link(stage: StageReport, short: bool = True) -> Html:
+    label = stage.name.partition(".")[2] if short else stage.name
+    text = "; ".join(f"{words} {value}" for words, value in _numbers(stage.quality))
+    return tag("a.stage", _mark(stage.verdict), label, href=f"#{stage.name}", title=text or stage.purpose)
+
+
+def _contents(chapters: Sequence[tuple[str, list[StageReport]]]) -> Html:
+    return tag(
+        "nav",
+        tag("a.brand", "ccpflow", href="#top"),
+        tag("a", "Verdicts", href="#verdicts"),
+        (tag("details", tag("summary", title), map(_link, stages)) for title, stages in chapters),
+        tag("a", "Time by stage", href="#time"),
+        tag("a", "Inputs and versions", href="#record"),
+        tag("button", "Print", id="print", type="button"),
+    )
+
+
+def _verdicts(report: Report, chapters: Sequence[tuple[str, list[StageReport]]]) -> Html:
+    stopped = [stage for stage in report.stages if stage.state in ("failed", "waiting")]
+    notes = [_note(stage.state, _link(stage, False), Concern(stage.message)) for stage in stopped]
+    if report.error and not any(stage.message for stage in stopped):
+        notes.insert(0, _note("failed", tag("span.stage", _mark("failed"), "the run"), Concern(report.error)))
+    notes += _warnings(tag("span.stage", _mark("warning"), "the survey"), report.concerns)
+    notes += [note for stage in report.stages for note in _warnings(_link(stage, False), stage.concerns)]
+    rows = (tag("div.flow", tag("h3", title), tag("div", map(_link, stages))) for title, stages in chapters)
+    return tag("section", tag("h2", "Verdicts"), notes or tag("p", "No stage gave a warning."), rows, id="verdicts")
+
+
+def _warnings(source: Html | None, concerns: Sequence[Concern]) -> list[Html]:
+    first, more = some(concerns)
+    return [_note("warning", source, concern) for concern in (*first, *([Concern(more)] if more else []))]
+
+
+def _note(verdict: str, source: Html | None, concern: Concern) -> Html:
+    cure = None
+    if concern.key:
+        nested = ": {".join(concern.key) + ": …" + "}" * (len(concern.key) - 1)
+        cure = tag("p.cure", "Survey key ", tag("code", nested))
+    return tag("div.note", source, tag("div", tag("p.message", concern.message), cure), data_verdict=verdict)
+
+
+def _chapter(gallery: Gallery, number: int, title: str, stages: Sequence[StageReport]) -> Html | None:
+    begun = [_stage(gallery, stage) for stage in stages if stage.state != "not run"]
+    rest = [tag("code", stage.name, id=stage.name) for stage in stages if stage.state == "not run"]
+    left = tag("p.left", "Not run: ", ((name, " ") for name in rest)) if rest else None
+    return tag("section", tag("h2", title), begun, left, id=f"chapter-{number}")
+
+
+def _stage(gallery: Gallery, stage: StageReport) -> Html:
+    cost = f"{stage.seconds:.1f} s" + (", in an earlier run" if stage.reused else "") if stage.state == "done" else ""
+    chosen = {parameter.name: parameter.value for parameter in stage.parameters if parameter.origin == "chosen"}
+    return tag(
+        "article",
+        tag("h3", _mark(stage.verdict), stage.name, tag("small", cost)),
+        tag("p.purpose", stage.purpose),
+        _note(stage.state, None, Concern(stage.message)) if stage.message else None,
+        _warnings(None, stage.concerns),
+        tag("dl.numbers", _chips(stage.quality, "div"), _chips(chosen, "div.chosen")),
+        (_rows(rows) for rows in stage.quality.values() if _is_table(rows)),
+        [figure_element(gallery, figure) for figure in stage.figures()],
+        _parameters(stage),
+        id=stage.name,
+    )
+
+
+def _is_table(value: Any) -> bool:
+    return isinstance(value, list) and bool(value) and all(isinstance(row, dict) for row in value)
+
+
+def _numbers(facts: Mapping[str, Any]) -> list[tuple[str, str]]:
+    named = ((*spoken(name), value) for name, value in facts.items() if not _is_table(value))
+    return [(words, shown(value) + (f" {unit}" if unit and value is not None else "")) for words, unit, value in named]
+
+
+def _chips(facts: Mapping[str, Any], element: str) -> list[Html]:
+    return [tag(element, tag("dt", words), tag("dd", value[:200])) for words, value in _numbers(facts)]
+
+
+def _rows(rows: list[dict[str, Any]]) -> Html:
+    first, more = some(rows)
+    heads = [f"{words} ({unit})" if unit else words for words, unit in map(spoken, rows[0])]
+    return join(table(heads, ([shown(row.get(name)) for name in rows[0]] for row in first)), more)
+
+
+def _parameters(stage: StageReport) -> Html | None:
+    if not stage.parameters:
+        return None
+    origins = {"set": "set", "chosen": "chosen from the data", "default": "default"}
+    rows = ([tag("code", p.name), shown(p.value), origins[p.origin], p.meaning] for p in stage.parameters)
+    return tag("details.parameters", tag("summary", "Parameters"), table(["name", "value", "from", "meaning"], rows))
+
+
+def _times(stages: Sequence[StageReport]) -> Html:
+    done = [stage for stage in stages if stage.state == "done"]
+    longest, total = max((stage.seconds for stage in done), default=0) or 1, sum(stage.seconds for stage in done)
+    bars = [
+        tag(
+            "a",
+            tag("span", stage.name),
+            tag("span", tag("i.reused" if stage.reused else "i", style=f"width:{100 * stage.seconds / longest:.1f}%")),
+            tag("span", f"{stage.seconds:.1f} s"),
+            href=f"#{stage.name}",
+        )
+        for stage in done
+    ]
+    reused = sum(stage.reused for stage in done)
+    words = f"{total:,.1f} s of wall time in all."
+    words += f" The {reused} stages in grey were reused, and took this long in an earlier run." if reused else ""
+    return tag("section", tag("h2", "Time by stage"), tag("p.purpose", words), tag("div.times", bars), id="time")
+
+
+def _record(report: Report) -> Html:
+    inputs, more = some(report.inputs)
+    rows = (
+        [
+            tag("a", stage.name, href=f"#{stage.name}"),
+            tag("code", parameter.name),
+            shown(parameter.value),
+            parameter.origin,
+        ]
+        for stage in report.stages
+        for parameter in stage.parameters
+        if parameter.origin != "default"
+    )
+    return tag(
+        "section",
+        tag("h2", "Inputs and versions"),
+        table([], ([role, tag("code", name)] for role, name in inputs)),
+        more,
+        tag("p.purpose", " · ".join(f"{name} {version}" for name, version in report.versions)),
+        tag(
+            "details.parameters",
+            tag("summary", "Every parameter that was set, or chosen from the data"),
+            table(["stage", "name", "value", "from"], rows),
+        ),
+        id="record",
+    )

@@ -1,0 +1,311 @@
+"use strict";
+// One panel on a canvas: a picture, curves, axes and a colour bar. A view is [left, right, top, bottom].
+
+const LAYOUT = JSON.parse(document.getElementById("layout").textContent);
+const ASSETS = JSON.parse(document.getElementById("assets").textContent);
+const GAP = 0xffff;
+const FONT = "12px system-ui, sans-serif";
+const INK = "#1c2530";
+const SOFT = "#5a6675";
+
+const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
+const between = (from, to, share) => from + (to - from) * share;
+const shareOf = (value, from, to) => (value - from) / (to - from);
+
+const RAMPS = Object.fromEntries(Object.entries(LAYOUT.maps).map(([name, stops]) => {
+  const rgb = stops.map((hex) => [1, 3, 5].map((at) => parseInt(hex.slice(at, at + 2), 16)));
+  const colours = Array.from({ length: 256 }, (_, index) => {
+    const at = (index / 255) * (rgb.length - 1);
+    const low = Math.min(Math.floor(at), rgb.length - 2);
+    return rgb[low].map((part, channel) => Math.round(between(part, rgb[low + 1][channel], at - low)));
+  });
+  return [name, colours];
+}));
+
+function colourAt(ramp, value, [low, high]) {
+  return RAMPS[ramp][Math.round(255 * clamp(shareOf(value, low, high), 0, 1))];
+}
+
+/** A number with no more digits than `step` can tell apart. */
+function written(value, step) {
+  const decimals = Math.ceil(-Math.log10(Math.abs(step)) - 1e-9);
+  if (Math.abs(value) < Math.abs(step) / 2) return "0";
+  const plain = decimals <= 5 && Math.abs(value) < 1e8;
+  return (plain ? value.toFixed(clamp(decimals, 0, 5)) : value.toExponential(1)).replace("-", "−");
+}
+
+function ticks(from, to, most) {
+  const [low, high] = [Math.min(from, to), Math.max(from, to)];
+  const rough = (high - low) / Math.max(most, 2);
+  const decade = 10 ** Math.floor(Math.log10(rough));
+  const step = decade * [1, 2, 5, 10].find((factor) => factor * decade >= rough);
+  const first = Math.ceil(low / step);
+  const values = Array.from({ length: Math.floor(high / step) - first + 1 || 0 }, (_, index) => (first + index) * step);
+  return values.map((value) => ({ value, text: written(value, step) }));
+}
+
+/** "Time (s)" and 1.2 as "Time 1.2 s". */
+function labelled(label, text) {
+  const [, name, unit] = label.match(/^(.*?)(?: \(([^()]*)\))?$/s);
+  return [name, text, unit].filter(Boolean).join(" ");
+}
+
+async function decodePicture({ asset }) {
+  const image = new Image();
+  await new Promise((resolve, reject) => Object.assign(image, { onload: resolve, onerror: reject, src: ASSETS[asset] }));
+  const canvas = Object.assign(document.createElement("canvas"), { width: image.width, height: image.height });
+  const context = canvas.getContext("2d", { willReadFrequently: true });
+  context.drawImage(image, 0, 0);
+  const pixels = context.getImageData(0, 0, image.width, image.height);
+  const codes = new Uint8Array(image.width * image.height).map((_, index) => pixels.data[4 * index]);
+  return { canvas, context, pixels, codes, painted: "" };
+}
+
+function decodeCurve({ asset, ranges }) {
+  const codes = new Uint16Array(Uint8Array.from(atob(ASSETS[asset]), (letter) => letter.charCodeAt(0)).buffer);
+  return ranges.map(([low, high], column) => Float64Array.from({ length: codes.length / ranges.length }, (_, row) => {
+    const code = codes[row * ranges.length + column];
+    return code === GAP ? NaN : between(low, high, code / (GAP - 1));
+  }));
+}
+
+class Panel {
+  constructor(spec, style) {
+    this.spec = spec;
+    this.style = style; // the figure's gain and colours
+    this.view = [...spec.bounds];
+    this.canvas = document.createElement("canvas");
+    const palette = LAYOUT.colours[spec.picture ? "picture" : "graph"];
+    this.curves = spec.curves.map((curve, index) => ({ ...curve, colour: palette[index % palette.length] }));
+  }
+
+  get amplitudes() { return Boolean(this.spec.picture) && this.spec.colours === "seismic"; }
+  get ramp() { return this.amplitudes && this.style.coloured ? "diverging" : this.spec.colours; }
+
+  get limits() {
+    const [low, high] = this.spec.picture.limits;
+    return [-1, 1].map((side) => (low + high) / 2 + (side * (high - low)) / 2 / this.style.gain);
+  }
+
+  async load() {
+    if (this.spec.picture) this.raster ??= await decodePicture(this.spec.picture);
+    for (const curve of this.curves) curve.columns ??= decodeCurve(curve);
+  }
+
+  release() {
+    this.raster = null;
+    this.canvas.width = this.canvas.height = 0;
+  }
+
+  /** The view as it is drawn: a map's is widened to one scale on both axes. */
+  get shown() {
+    if (!this.spec.map) return this.view;
+    const [left, right, top, bottom] = this.view;
+    const { width, height } = this.box;
+    const scale = Math.max((right - left) / width, (top - bottom) / height) / 2;
+    const [x, y] = [(left + right) / 2, (top + bottom) / 2];
+    return [x - scale * width, x + scale * width, y + scale * height, y - scale * height];
+  }
+
+  toPixels([x, y], view = this.shown) {
+    const { left, top, width, height } = this.box;
+    return [left + width * shareOf(x, view[0], view[1]), top + height * shareOf(y, view[2], view[3])];
+  }
+
+  toData([x, y]) {
+    const { left, top, width, height } = this.box;
+    const view = this.shown;
+    return [between(view[0], view[1], (x - left) / width), between(view[2], view[3], (y - top) / height)];
+  }
+
+  holds([x, y]) {
+    const { left, top, width, height } = this.box ?? {};
+    return x >= left && x <= left + width && y >= top && y <= top + height;
+  }
+
+  draw(band) {
+    const { clientWidth: width, clientHeight: height } = this.canvas;
+    if (!width || (this.spec.picture && !this.raster) || this.curves.some((curve) => !curve.columns)) return;
+    Object.assign(this.canvas, { width: width * devicePixelRatio, height: height * devicePixelRatio });
+    const pen = this.canvas.getContext("2d");
+    pen.scale(devicePixelRatio, devicePixelRatio);
+    const left = this.spec.map ? 78 : 58;
+    const bar = this.spec.picture && (!this.amplitudes || this.style.flip);
+    this.box = { left, top: 26, width: width - left - (bar ? 76 : 12), height: height - 66 };
+    this.drawAxes(pen);
+    if (bar) this.drawColourBar(pen);
+    const frame = [this.box.left, this.box.top, this.box.width, this.box.height];
+    pen.save();
+    pen.beginPath();
+    pen.rect(...frame);
+    pen.clip();
+    if (this.raster) this.drawPicture(pen);
+    for (const curve of this.curves) if (!curve.hidden) this.drawCurve(pen, curve);
+    if (band) {
+      Object.assign(pen, { fillStyle: "#ffcc0033", strokeStyle: "#ffcc00", lineWidth: 1.5 });
+      pen.fillRect(...band);
+      pen.strokeRect(...band);
+    }
+    pen.restore();
+    pen.strokeStyle = SOFT;
+    pen.strokeRect(frame[0] - 0.5, frame[1] - 0.5, frame[2] + 1, frame[3] + 1);
+  }
+
+  drawAxes(pen) {
+    const { left, top, width, height } = this.box;
+    const view = this.shown;
+    const mark = (...rectangle) => {
+      pen.fillStyle = "#e6eaee";
+      pen.fillRect(...rectangle.map(Math.round));
+      pen.fillStyle = SOFT;
+    };
+    Object.assign(pen, { font: FONT, textAlign: "center", textBaseline: "middle" });
+    for (const { value, text } of ticks(view[0], view[1], width / (this.spec.map ? 80 : 52))) {
+      const [x] = this.toPixels([value, 0]);
+      mark(x, top, 1, height);
+      pen.fillRect(Math.round(x), top + height, 1, 5);
+      pen.fillText(text, x, top + height + 14);
+    }
+    pen.textAlign = "right";
+    for (const { value, text } of ticks(view[2], view[3], height / 36)) {
+      const [, y] = this.toPixels([0, value]);
+      mark(left, y, width, 1);
+      pen.fillRect(left - 5, Math.round(y), 5, 1);
+      pen.fillText(text, left - 7, y, left - 22);
+    }
+    Object.assign(pen, { textAlign: "center", fillStyle: INK });
+    pen.fillText(this.spec.xlabel, left + width / 2, top + height + 31);
+    this.upright(pen, this.spec.ylabel, 8);
+    pen.font = `600 ${FONT}`;
+    pen.fillText(this.spec.title, left + width / 2, 14, width + 20);
+  }
+
+  upright(pen, text, x) {
+    pen.save();
+    pen.translate(x, this.box.top + this.box.height / 2);
+    pen.rotate(-Math.PI / 2);
+    pen.textAlign = "center";
+    pen.fillText(text, 0, 0, this.box.height);
+    pen.restore();
+  }
+
+  drawColourBar(pen) {
+    const { top, height } = this.box;
+    const left = this.box.left + this.box.width + 10;
+    const gradient = pen.createLinearGradient(0, top + height, 0, top);
+    LAYOUT.maps[this.ramp].forEach((stop, index, all) => gradient.addColorStop(index / (all.length - 1), stop));
+    pen.fillStyle = gradient;
+    pen.fillRect(left, top, 11, height);
+    Object.assign(pen, { font: FONT, fillStyle: SOFT, textAlign: "left" });
+    const [low, high] = this.limits;
+    for (const { value, text } of ticks(low, high, height / 50)) {
+      pen.fillText(text, left + 14, top + height * shareOf(value, high, low), 37);
+    }
+    this.upright(pen, this.spec.unit || (this.amplitudes ? "Amplitude" : ""), left + 59);
+  }
+
+  valueOf(code) {
+    const { range, exact } = this.spec.picture;
+    return code === 0 && exact ? NaN : between(...range, (Math.max(code, 1) - 1) / 254);
+  }
+
+  drawPicture(pen) {
+    const { canvas, context, pixels, codes } = this.raster;
+    const wanted = `${this.ramp} ${this.limits}`;
+    if (this.raster.painted !== wanted) {
+      const table = Array.from({ length: 256 }, (_, code) => this.valueOf(code))
+        .flatMap((value) => (Number.isNaN(value) ? [238, 238, 238, 255] : [...colourAt(this.ramp, value, this.limits), 255]));
+      const colours = new Uint32Array(Uint8Array.from(table).buffer);
+      const target = new Uint32Array(pixels.data.buffer);
+      for (let index = 0; index < codes.length; index++) target[index] = colours[codes[index]];
+      context.putImageData(pixels, 0, 0);
+      this.raster.painted = wanted;
+    }
+    const [left, right, top, bottom] = this.spec.bounds;
+    const [[x0, y0], [x1, y1]] = [this.toPixels([left, top]), this.toPixels([right, bottom])];
+    pen.imageSmoothingEnabled = Math.min(canvas.width, canvas.height) > 30;
+    pen.imageSmoothingQuality = "high";
+    pen.drawImage(canvas, x0, y0, x1 - x0, y1 - y0);
+  }
+
+  drawCurve(pen, curve) {
+    const [xs, ys, values] = curve.columns;
+    const view = this.shown;
+    const points = Array.from(xs, (x, index) => this.toPixels([x, ys[index]], view));
+    const stroke = (strokeStyle, lineWidth) => {
+      Object.assign(pen, { strokeStyle, lineWidth, lineJoin: "round" });
+      pen.beginPath();
+      points.forEach((point, index) => pen[Number.isNaN((points[index - 1] ?? [NaN]).reduce((x, y) => x + y)) ? "moveTo" : "lineTo"](...point));
+      pen.stroke();
+    };
+    if (curve.style === "line") return stroke(curve.colour, 1.4);
+    if (curve.style === "log") {
+      stroke("#fff", 3);
+      stroke("#000", 1);
+      return this.drawLog(pen, curve, points);
+    }
+    const radius = points.length > 1500 ? 1.1 : points.length > 150 ? 1.7 : 2.6;
+    pen.fillStyle = curve.colour;
+    points.forEach(([x, y], index) => {
+      if (values) pen.fillStyle = Number.isNaN(values[index]) ? "#999" : `rgb(${colourAt("sequential", values[index], curve.limits)})`;
+      pen.beginPath();
+      pen.arc(x, y, radius, 0, 2 * Math.PI);
+      pen.fill();
+    });
+  }
+
+  drawLog(pen, curve, points) {
+    const values = curve.columns[2] ?? [];
+    for (const [half, paint] of [[9, () => "#fff"], [7.5, (value) => `rgb(${colourAt(this.ramp, value, this.limits)})`]]) {
+      points.slice(1).forEach(([x, y], index) => {
+        if (!Number.isFinite(values[index])) return;
+        pen.fillStyle = paint(values[index]);
+        pen.fillRect(x - half, points[index][1], 2 * half, y - points[index][1] + 1);
+      });
+    }
+    const x = points[0]?.[0] ?? NaN;
+    Object.assign(pen, { font: `600 ${FONT}`, textAlign: "left", fillStyle: "#ffffffe0" });
+    pen.fillRect(x + 3, this.box.top + 3, pen.measureText(curve.label).width + 8, 18);
+    pen.fillStyle = INK;
+    pen.fillText(curve.label, x + 7, this.box.top + 13);
+  }
+
+  /** What lies under the cursor: its position, the picture's value there, and the nearest point of a curve. */
+  describe(cursor) {
+    const { spec, box } = this;
+    const [x, y] = this.toData(cursor);
+    const view = this.shown;
+    const steps = [(view[1] - view[0]) / box.width, (view[3] - view[2]) / box.height];
+    const parts = [labelled(spec.xlabel, written(x, steps[0])), labelled(spec.ylabel, written(y, steps[1]))];
+    if (spec.cdp) parts.unshift(`CDP ${Math.round(spec.cdp[0] + spec.cdp[1] * x)}`);
+    if (this.raster) parts.push(this.describePixel(x, y));
+    let nearest = { distance: 10 };
+    for (const curve of this.curves.filter((own) => own.columns && !own.hidden)) {
+      const [xs, ys] = curve.columns;
+      xs.forEach((_, index) => {
+        const [px, py] = this.toPixels([xs[index], ys[index]], view);
+        const distance = Math.hypot(px - cursor[0], py - cursor[1]);
+        if (distance < nearest.distance) nearest = { distance, curve, index };
+      });
+    }
+    if (nearest.curve) {
+      const { label, columns, limits, style } = nearest.curve;
+      const precision = [...steps, limits && (limits[1] - limits[0]) / 100];
+      const numbers = columns.map((column, axis) => written(column[nearest.index], precision[axis]));
+      parts.push(`${label || "Curve"}: ${numbers.slice(style === "log" ? 2 : 0).filter((text) => !text.includes("NaN")).join(", ")}`);
+    }
+    return parts.filter(Boolean).join("   ");
+  }
+
+  describePixel(x, y) {
+    const { bounds, picture, unit } = this.spec;
+    const { width, height } = this.raster.canvas;
+    const column = clamp(Math.floor(width * shareOf(x, bounds[0], bounds[1])), 0, width - 1);
+    const row = clamp(Math.floor(height * shareOf(y, bounds[2], bounds[3])), 0, height - 1);
+    const code = this.raster.codes[row * width + column];
+    const value = this.valueOf(code);
+    if (Number.isNaN(value)) return "no value";
+    const text = (code === 255 ? "≥ " : code <= 1 ? "≤ " : "") + written(value, (picture.range[1] - picture.range[0]) / 100);
+    return this.amplitudes && !unit ? `Amplitude ${text}` : `Value ${text} ${unit}`.trim();
+  }
+}

@@ -1,0 +1,93 @@
+"""Figures as PNG files."""
+
+from __future__ import annotations
+
+import math
+import textwrap
+from collections.abc import Sequence
+from typing import Any
+
+import matplotlib
+import numpy as np
+from matplotlib.colors import LinearSegmentedColormap
+from matplotlib.figure import Figure as Sheet
+
+from ..storage.figures import Curve, Figure, Panel
+from ..storage.files import Location, replacing
+from . import scales
+
+MOST_ACROSS = 4  # panels in a row
+_STYLE: Any = {"text.parse_math": False, "axes.formatter.useoffset": False, "axes.formatter.limits": (-4, 8)}
+_STYLE |= {"font.size": 9}
+
+
+def write_png(path: Location, title: str, figures: Sequence[Figure]) -> None:
+    """Draw figures one below another. Panels that the report flips between stand side by side."""
+    rows = [max(1, math.ceil(len(figure.panels) / MOST_ACROSS)) for figure in figures]
+    across = max(math.ceil(len(figure.panels) / count) for figure, count in zip(figures, rows, strict=True))
+    width = max(11, 4.6 * across)
+    with matplotlib.rc_context(_STYLE):
+        sheet = Sheet(figsize=(width, 1.2 + 5.3 * sum(rows)), layout="constrained")
+        sheet.suptitle(title, fontsize=13, fontweight="bold")
+        parts = sheet.subfigures(len(figures), squeeze=False, height_ratios=rows)[:, 0]
+        for part, figure, count in zip(parts, figures, rows, strict=True):
+            amplitudes = any(panel.image is not None and panel.colours == "seismic" for panel in figure.panels)
+            caption = f"{figure.caption} {'Positive amplitudes are black.' if amplitudes else ''}"
+            part.suptitle(figure.title, fontsize=11)
+            part.supxlabel(textwrap.fill(caption.strip(), int(14 * width)), fontsize=9, color="#5a6675")
+            for index, panel in enumerate(figure.panels):
+                _draw(part.add_subplot(count, math.ceil(len(figure.panels) / count), index + 1), panel)
+        with replacing(path) as file:
+            sheet.savefig(file, format="png", dpi=120)
+
+
+def _ramp(name: str) -> LinearSegmentedColormap:
+    return LinearSegmentedColormap.from_list(name, scales.colour_map(name)).with_extremes(bad="#eeeeee")
+
+
+def _draw(axes: Any, panel: Panel) -> None:
+    left, right, top, bottom = scales.bounds(panel)
+    picture = None
+    if panel.image is not None:
+        low, high = scales.picture_limits(panel)
+        extent = (left, right, bottom, top)
+        picture = axes.imshow(panel.image.T, _ramp(panel.colours), aspect="auto", extent=extent, vmin=low, vmax=high)
+        label = panel.unit or ("Amplitude" if panel.colours == "seismic" else "")
+        axes.figure.colorbar(picture, ax=axes, label=label, aspect=40, pad=0.015)
+    else:
+        axes.grid(color="#e6eaee")
+    palette = scales.OVERLAY_COLOURS if picture else scales.CURVE_COLOURS
+    for index, curve in enumerate(panel.curves):
+        _draw_curve(axes, curve, palette[index % len(palette)], picture)
+    axes.set(title=panel.title, xlabel=panel.xlabel, ylabel=panel.ylabel, axisbelow=True)
+    if scales.is_map(panel):
+        axes.set_aspect("equal", "datalim")
+        axes.locator_params(nbins=4)
+    else:
+        axes.set(xlim=(left, right), ylim=(bottom, top))
+    if panel.cdp:
+        first, rise = panel.cdp
+        numbers = axes.secondary_xaxis("top", functions=(lambda x: first + rise * x, lambda n: (n - first) / rise))
+        numbers.set_xlabel("CDP")
+    if axes.get_legend_handles_labels()[1] and (picture or len(panel.curves) > 1):
+        axes.legend(fontsize=8, loc="upper right")
+
+
+def _draw_curve(axes: Any, curve: Curve, colour: str, picture: Any) -> None:
+    if curve.style == "line":
+        axes.plot(curve.x, curve.y, color=colour, linewidth=1.1, label=curve.label)
+    elif curve.style == "log":
+        axes.plot(curve.x, curve.y, color="black", linewidth=0.8, label=curve.label)
+        if curve.values is not None and picture:
+            x, y, values = (np.asarray(v)[np.isfinite(curve.values)] for v in (curve.x, curve.y, curve.values))
+            axes.scatter(x, y, 150, "white", marker="_", zorder=3)
+            axes.scatter(x, y, 90, values, marker="_", cmap=picture.cmap, norm=picture.norm, zorder=4)
+    else:
+        size = 3 if len(curve.x) > 1500 else 12
+        if curve.values is None:
+            axes.scatter(curve.x, curve.y, size, colour, linewidths=0, label=curve.label)
+            return
+        low, high = scales.colour_limits(curve.values)
+        options = {"cmap": _ramp("sequential"), "vmin": low, "vmax": high, "linewidths": 0}
+        points = axes.scatter(curve.x, curve.y, size, curve.values, **options)
+        axes.figure.colorbar(points, ax=axes, label=curve.label, aspect=40, pad=0.015)

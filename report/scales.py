@@ -1,0 +1,85 @@
+"""The colours and axes of a panel, the same in a PNG file and in the browser."""
+
+from __future__ import annotations
+
+import re
+
+import numpy as np
+
+from ..storage.figures import Panel
+
+# Equal steps of lightness: white to black, viridis (van der Walt and Smith, 2015), and blue to red through near white.
+COLOUR_MAPS = {
+    "seismic": "ffffff e7e7e7 d0d0d0 b9b9b9 a2a2a2 8c8c8c 777777 626262 4e4e4e 3b3b3b 292929 181818 000000",
+    "sequential": "440154 481f70 443983 3b528b 31688e 287c8e 21918c 20a486 35b779 5ec962 90d743 c8e020 fde725",
+    "diverging": "144279 255f9e 427cbc 689bd2 94bae2 c4d8ee f6f6f6 f8ccbc f1a38a e17b60 c85541 a9332a 83161a",
+}
+# Okabe and Ito's colours, which colour-blind readers tell apart, and brighter ones for curves over pictures.
+CURVE_COLOURS = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#333333"]
+OVERLAY_COLOURS = ["#ff3b30", "#00c8ff", "#ffcc00", "#ff5cf0", "#2ee66b", "#ff9500"]
+POLARITY = "Positive amplitudes are black in grey pictures, and red in red and blue ones."
+
+CLIP_PERCENT = 99
+_SAMPLE = 20_000  # values that are enough for a percentile
+
+
+def colour_map(name: str) -> list[str]:
+    return [f"#{colour}" for colour in COLOUR_MAPS[name].split()]
+
+
+def sample(values: np.ndarray) -> np.ndarray:
+    """Some of the finite values, from all over the array."""
+    values = np.asarray(values)
+    if values.size > _SAMPLE:
+        values = values.flat[np.random.default_rng(0).integers(values.size, size=_SAMPLE)]
+    return values[np.isfinite(values)].astype(float)
+
+
+def colour_limits(values: np.ndarray, colours: str = "sequential") -> tuple[float, float]:
+    """The values at the ends of the colour map. Amplitudes are clipped evenly about zero, and mutes do not count."""
+    some = sample(values)
+    if colours != "sequential":
+        clip = float(np.percentile(np.abs(some[some != 0]), CLIP_PERCENT)) if some.any() else 1.0
+        return -clip, clip
+    if not some.size:
+        return 0.0, 1.0
+    low, high = np.percentile(some, [100 - CLIP_PERCENT, CLIP_PERCENT])
+    return _apart(*((low, high) if low < high else (some.min(), some.max())))
+
+
+def picture_limits(panel: Panel) -> tuple[float, float]:
+    if panel.limits and np.isfinite(panel.limits).all():
+        return _apart(*panel.limits)
+    return colour_limits(np.asarray(panel.image), panel.colours)
+
+
+def bounds(panel: Panel) -> tuple[float, float, float, float]:
+    """Left, right, top and bottom: the outer edges of a picture's pixels, or a graph's curves with a margin."""
+    if panel.image is not None:
+        width, height = panel.image.shape
+        x0, x1, y0, y1 = panel.extent or (0, width - 1, 0, height - 1)
+        return *_edges(x0, x1, width), *_edges(y0, y1, height)
+    x, y = (_around([getattr(curve, axis) for curve in panel.curves]) for axis in "xy")
+    return *x, *(y if panel.y_down else y[::-1])  # pyright: ignore[reportReturnType]
+
+
+def is_map(panel: Panel) -> bool:
+    """Whether both axes are positions, to be drawn to one scale."""
+    return bool(re.match(r"(?i)(x|easting) ", panel.xlabel) and re.match(r"(?i)(y|northing) ", panel.ylabel))
+
+
+def _edges(first: float, last: float, count: int) -> tuple[float, float]:
+    half = (last - first) / max(count - 1, 1) / 2 or 0.5
+    return float(first - half), float(last + half)
+
+
+def _around(columns: list[np.ndarray]) -> tuple[float, float]:
+    values = np.concatenate([[], *columns])
+    values = values[np.isfinite(values)]
+    low, high = _apart(values.min(), values.max()) if values.size else (0.0, 1.0)
+    return low - 0.04 * (high - low), high + 0.04 * (high - low)
+
+
+def _apart(low: float, high: float) -> tuple[float, float]:
+    margin = 0.0 if abs(high - low) > 1e-9 * abs(high) else 0.05 * abs(high) or 1.0
+    return float(low - margin), float(high + margin)
