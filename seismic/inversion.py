@@ -51,7 +51,7 @@ def differentiate(values: np.ndarray) -> np.ndarray:
 
 
 def blimp(contrasts: np.ndarray, model: np.ndarray, dt: float, split: float, high: float) -> np.ndarray:
-    """Band-limited impedance inversion (Ferguson and Margrave, 1996): `model` below `split` Hz, the data up to `high`."""
+    """Band-limited inversion (Ferguson, 1996, §3.2): `model` below `split` Hz, and the data up to `high` Hz."""
     samples = contrasts.shape[-1]
     detail = wavelet.convolve(contrasts, pass_band(samples, dt, split, high) * integrator(samples))
     return low_pass(model, dt, split) + detail
@@ -67,15 +67,21 @@ def blimp_scale(trace: np.ndarray, log: np.ndarray, weights: np.ndarray, dt: flo
     return float(wanted / found) if found else 0.0
 
 
-def colouring(
+def fitted_scale(
     traces: np.ndarray, logs: np.ndarray, weights: np.ndarray, dt: float, split: float, high: float
 ) -> np.ndarray:
-    """The smooth gain, near 1 in the band and at most 3, that gives `traces` the spectrum of the contrasts of `logs`."""
+    """The smooth spectrum that gives integrated `traces` the colour of `logs`, and fits them by least squares."""
     resolution = 2 * wavelet.resolution_of(weights.mean(0), dt)
     band = pass_band(traces.shape[-1], dt, split, high)
     found, wanted = (wavelet.convolve(a, band) * weights for a in (traces, differentiate(logs)))
     gain = np.sqrt(wavelet.power(wanted, dt, resolution) / wavelet.power(found, dt, resolution))
-    return np.clip(gain / np.median(gain[band >= 0.5 * band.max()]), 1 / 3, 3)
+    gain = np.clip(gain / np.median(gain[band >= 0.5 * band.max()]), 1 / 3, 3)
+    band = band * integrator(traces.shape[-1])
+    found, wanted = (
+        wavelet.convolve(traces, band * gain) * weights,
+        wavelet.convolve(differentiate(logs), band) * weights,
+    )
+    return gain * max(np.sum(found * wanted), 0) / (np.sum(found**2) or 1.0)
 
 
 def constrained(contrasts: np.ndarray, guess: np.ndarray, damping: float) -> np.ndarray:

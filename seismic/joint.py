@@ -18,12 +18,19 @@ from . import calibration, inversion, wavelet
 from .background import WellModel
 from .wavelet import convolve, smooth
 
+_MODEL_ERROR = 0.2  # of a departure's amplitude, from errors of wavelet, time and imaging
+_ITERATIONS = 25
+_CORNER, _CROWD = 0.15, 1.0
+_LARGEST = 3.5  # a departure's deviation, in those of the wells; more would let frequencies outside the band run away
+
 
 class Settings(NamedTuple):
     """Distances are in traces."""
 
     split: float
     """Hz. The wells' logs below this hold everywhere."""
+    high: float
+    """Hz. Their detail above this, which the data cannot check, is dropped."""
     passes: int
     smoothing: float
     radius: float
@@ -72,18 +79,22 @@ def invert(stacks: Sequence[tuple[np.ndarray, np.ndarray]], wells: WellModel, se
         live = smooth(wells.flatten((image != 0).astype(np.float32)), 1)[::stride] > 0.9
         flat = smooth(wells.flatten(image), settings.smoothing, 0)[::stride] * live
         if (wells.coverage * live.mean(0)).sum() * wells.dt > calibration.SHORTEST:
-            observations.append(observe(flat, live, weights, coarse, radius))
+            observations.append(observe(flat, live, weights, coarse, radius, settings.high))
     if not observations:
         raise ValueError("no stack is live where the wells were logged")
     # Noise alone takes a little from the likeness to the wells, so only what falls well short of 1 counts.
     persistence = np.clip(1.3 * np.max([o.persistence for o in observations], axis=0), 0, 1).astype(np.float32)
     floor = np.sqrt(settings.floor**2 + (1 - persistence) ** 2)
-    expected, data = prior(wells, settings.split), np.array([o.departure for o in observations])
+    expected, data = prior(wells, settings.split, settings.high), np.array([o.departure for o in observations])
     scale = np.ones_like(floor)
     departure = solve(observations, data, expected, scale)
     for _ in range(settings.passes):
         energy = (np.tensordot(np.linalg.inv(expected.root), departure, 1) ** 2).sum(0)
         scale = np.sqrt(np.maximum(smooth(smooth(energy, 0.006 / wells.dt), 0.4 * radius, 0), 0) + floor**2)
+        crowd = np.exp(smooth(np.log(scale), 0.06 / wells.dt))
+        scale = np.minimum(scale, 1 + (_LARGEST - 1) * np.clip((_CROWD - crowd) / (0.5 * _CROWD), 0, 1)).astype(
+            np.float32
+        )
         departure = solve(observations, data, expected, scale)
     error = _error(observations, expected, scale, wells.dt, radius)
 
@@ -94,11 +105,17 @@ def invert(stacks: Sequence[tuple[np.ndarray, np.ndarray]], wells: WellModel, se
         a[..., left, :] * (1 - share) + a[..., right, :] * share for a in (departure, persistence, error)
     )
     trend = inversion.low_pass(wells.logs, wells.dt, settings.split)
-    rock = wells.blend(trend) + persistence * wells.blend(wells.logs - trend) + departure
+    rock = (
+        wells.blend(trend)
+        + persistence * wells.blend(inversion.low_pass(wells.logs, wells.dt, settings.high, settings.high / 6) - trend)
+        + departure
+    )
     return Result(rock, departure, persistence, error)
 
 
-def observe(flat: np.ndarray, live: np.ndarray, weights: np.ndarray, wells: WellModel, radius: float) -> Observation:
+def observe(
+    flat: np.ndarray, live: np.ndarray, weights: np.ndarray, wells: WellModel, radius: float, high: float
+) -> Observation:
     """Find a flattened stack's wavelet at the wells, and its noise along the line."""
     dt, pilots = wells.dt, wells.at_wells(flat, radius)
     logged = np.clip(2 * smooth(wells.coverage * (wells.at_wells(live, radius) > 0.7), 0.012 / dt) - 1, 0, 1) + 1e-6
@@ -130,22 +147,34 @@ def observe(flat: np.ndarray, live: np.ndarray, weights: np.ndarray, wells: Well
     whitened = convolve(departure / noise, colour**-0.5)
     # Some traces, as at the ends of the line, are noisier than the rest at all times.
     loudness = smooth(np.median(np.abs(whitened[:, window > 0.5 * window.max()]), axis=1), radius / 2, 0)
-    trust = (live / np.maximum(loudness / (np.median(loudness) + 1e-6), 1)[:, None]).astype(np.float32)
-    response = found.spectrum * 2j * np.pi * wavelet.frequencies(flat.shape[1], 1.0) / np.sqrt(colour)
+    trust = live / np.maximum(loudness / (np.median(loudness) + 1e-6), 1)[:, None]
+    # However quiet the line, a strong departure is modelled only so well.
+    trust = (trust / np.sqrt(1 + _MODEL_ERROR**2 * np.abs(smooth((whitened * trust) ** 2, 0.02 / dt)))).astype(
+        np.float32
+    )
+    frequency = wavelet.frequencies(flat.shape[1], dt)
+    response = (
+        found.spectrum
+        * inversion.roll_off(frequency, 1.15 * high, high / 6)
+        * 2j
+        * np.pi
+        * frequency
+        * dt
+        / np.sqrt(colour)
+    )
     return Observation(
         (whitened * trust).astype(np.float32), (weights / noise).astype(np.float32), response, trust, persistence
     )
 
 
-def prior(wells: WellModel, split: float) -> Prior:
+def prior(wells: WellModel, split: float, high: float) -> Prior:
     """Measure the wells' variation above `split` Hz."""
     detail = (wells.logs - inversion.low_pass(wells.logs, wells.dt, split)) * wells.coverage[:, None]
     covariance = np.einsum("wpl,wql->pq", detail, detail) / np.sum(wells.coverage**2)
     # Another rock need not follow the wells' trend, so the three keep some freedom of their own.
     root = np.linalg.cholesky(covariance * (0.6 + 0.4 * np.eye(3)) + 1e-7 * np.eye(3))
-    root[np.diag_indices(3)] = np.maximum(np.diag(root), max(root[0, 0], 0.01) * np.array([1, 0.6, 0.2]))
-    memory = np.clip(np.sum(detail[..., 1:] * detail[..., :-1]) / (np.sum(detail**2) + 1e-30), 0, 0.95)
-    colour = 1 / np.abs(1 - np.sqrt(memory) * np.exp(2j * np.pi * wavelet.frequencies(detail.shape[-1], 1.0))) ** 2
+    root[np.diag_indices(3)] = np.maximum(np.diag(root), max(root[0, 0], 0.01) * np.array([1, 0.6, 0.4]))
+    colour = 1 / (wavelet.frequencies(detail.shape[-1], wells.dt) ** 2 + (_CORNER * high) ** 2)  # that of beds
     return Prior(root.astype(np.float32), colour / colour.mean())
 
 
@@ -175,7 +204,7 @@ def solve(observations: Sequence[Observation], data: np.ndarray, prior: Prior, s
 
     solution, residual, direction = np.zeros_like(data), data.copy(), data.copy()
     size = dot(residual, residual)
-    for _ in range(25):  # a fixed count, so that rounding cannot change where it stops
+    for _ in range(_ITERATIONS):  # a fixed count, so that rounding cannot change where it stops
         image = direction + forward(observations, model(direction))
         step = size / dot(direction, image)
         solution += step * direction

@@ -185,7 +185,7 @@ def refine(
 
 
 def likeness(pp: Layered, mapped: np.ndarray, weights: np.ndarray) -> complex:
-    """The complex correlation of the P-P image and the P-S image `mapped` to its time, at the levels `weights` select."""
+    """The complex correlation of the P-P image and the P-S image `mapped` to its time, at the weighted levels."""
     flats = [structure.flatten(image, pp.times, pp.dt) for image in (pp.image, mapped)]
     flats = [flat / wavelet.envelope(np.sqrt((flat**2).mean(0)), 0.1 / pp.dt) for flat in flats]
     a, b = (wavelet.analytic(flat) * weights for flat in common_band(*flats, weights, pp.dt))

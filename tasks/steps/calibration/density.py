@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from .wells import StoredWell, site_of
 
 if TYPE_CHECKING:
     from ...job import Job
+    from ...survey import Survey
 
 
 def gardner_exponent(wells: list[StoredWell]) -> float:
@@ -34,6 +35,10 @@ class DensityTerm(Step):
 
     source: Literal["gardner", "logs"] = "gardner"
     """Density from the P-P image by Gardner's rule (2.17), or from the density logs, along the layering (2.15)."""
+
+    @classmethod
+    def settings(cls, survey: Survey, component: str | None) -> dict[str, Any] | None:
+        return {} if survey.well else None
 
     def run(
         self,

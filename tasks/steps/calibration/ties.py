@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from ....seismic.calibration import WellTie
     from ....seismic.line_tie import Tied
     from ...job import Job
+    from ...survey import Survey
 
 # times: of the image's levels; band (Hz), wavelet and weights: see seismic.line_tie.Tied; used: the wells it rests on
 Calibration = dict[str, Any]
@@ -46,6 +47,10 @@ class TieOptions(Step):
         if window and not 0 <= window[0] <= window[1] - 0.1:
             raise ValueError("give a start of 0 s or later, and an end at least 0.1 s after it")
         return window
+
+    @classmethod
+    def settings(cls, survey: Survey, component: str | None) -> dict[str, Any] | None:
+        return {} if survey.well else None
 
     def tied(self, image: Section, wells: list[StoredWell], reach: np.ndarray | None) -> Tied | None:
         """Tie all the wells, from the times that their logs and the P-P tie give."""

@@ -36,7 +36,7 @@ def with_logs(well: StoredWell, logs: Any) -> StoredWell:
 
 
 class Wells(Step):
-    """Despike the logs, fill their gaps and the unlogged top, apply checkshots and deviation, and find each on the line."""
+    """Despike the logs, fill their gaps and top, apply checkshots and deviation, and find each well on the line."""
 
     name = "wells"
     domain = "section"

@@ -68,7 +68,7 @@ class Joint(Step):
             return rock
         split, high = rock["band"]
         before = np.array([wells.at_wells(wells.flatten(part), self.well_radius_m / pp.spacing) for part in rock["ln"]])
-        logs = seismic.inversion.low_pass(wells.logs, pp.dt, high, high / 6)
+        logs = wells.logs
         measured = np.clip(seismic.wavelet.smooth(wells.measured, 2), 0, 1)
         gamma = np.exp(seismic.wavelet.smooth((logs[:, 0] - logs[:, 1]).mean(0), 0.08 / pp.dt))
         ps_weights = radial_calibration["weights"]
@@ -81,7 +81,12 @@ class Joint(Step):
         for image, weights in _stacks(ps, ps_weights, radial_angle_stacks, gamma):
             stacks.append(Stack(seismic.registration.to_pp_time(image, ps.dt, registration["times"], pp.dt), weights))
         settings = seismic.joint.Settings(
-            split, self.passes, self.smoothing_m / pp.spacing, self.well_radius_m / pp.spacing, self.least_departure
+            split,
+            high,
+            self.passes,
+            self.smoothing_m / pp.spacing,
+            self.well_radius_m / pp.spacing,
+            self.least_departure,
         )
         known = wells._replace(logs=measured * logs + (1 - measured) * before.swapaxes(0, 1))
 
@@ -89,9 +94,12 @@ class Joint(Step):
             return seismic.joint.invert(stacks, wells, settings)
 
         found = invert(known)
-        ln = known.unflatten(found.rock) + model["trend"]
+        # A thick change shows in the model's trend and in the departure, and must count once.
+        trend, seen = model["trend"], seismic.wavelet.smooth(known.unflatten(found.departure), 0.08 / pp.dt)
+        trend = trend - np.clip(seen, np.minimum(trend, 0), np.maximum(trend, 0))
+        ln = known.unflatten(found.rock) + trend
         to_ps = seismic.registration.to_pp_axis(registration["times"], pp.dt, ps.times) / pp.dt
-        blind = blind_tests(known, lambda others: others.unflatten(invert(others).rock) + model["trend"])
+        blind = blind_tests(known, lambda others: others.unflatten(invert(others).rock) + trend)
         logged = wells.coverage.max(0) > 0.5
         job.report(stacks=len(stacks), likeness_to_wells=round(float(found.persistence[:, logged].mean()), 2))
         departure = pp.with_data(100 * known.unflatten(found.departure[0] - found.departure[1]), unit="%")

@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 # wells: the fields of a WellModel, or None; names: theirs; exponent: Gardner's;
 # trend: what is added to the wells' ln Vp, ln Vs and ln density, (3, trace, P-P sample)
 Model = dict[str, Any]
-_TRACKING_NOISE = 0.025  # of interval Vp/Vs over 0.3 s, when picks are good to a few ms
+_TRACKING_NOISE = 0.025  # of interval Vp/Vs over 0.2 s, when picks are good to a few ms
 
 
 def wells_of(model: Model) -> WellModel | None:
@@ -125,5 +125,5 @@ def _change_of_gamma(wells: WellModel, registration: Registration, spacing: floa
     smooth, weights = seismic.wavelet.smooth, registration["weights"]
     gamma = wells.flatten(seismic.registration.interval_gamma(registration["times"], wells.dt))
     change = wells.away_from_wells(smooth(np.log(np.maximum(gamma, 1.0)), 200 / spacing, 0))
-    change = smooth(change * weights, 0.12 / wells.dt)
-    return wells.unflatten(change - np.clip(change, -_TRACKING_NOISE, _TRACKING_NOISE))
+    change = smooth(change * weights, 0.08 / wells.dt)
+    return wells.unflatten(change * (1 - (_TRACKING_NOISE / np.maximum(np.abs(change), _TRACKING_NOISE)) ** 2))

@@ -55,8 +55,11 @@ class Poststack(Step):
     """The split for the P-S data, in P-S time."""
     ps_high_hz: float | None = Field(None, gt=0)
     """The top of the P-S band."""
-    scale: Literal["spectrum", "single"] = "spectrum"
-    """Match the data to the logs' smooth spectrum, which removes the wavelet, or by one factor, as Ferguson did."""
+    smoothing_m: float = Field(20, ge=0, le=1000)
+    """The data are averaged along the layering over this distance."""
+    scale: Literal["fit", "magnitude"] = "fit"
+    """`fit` removes the wavelet and scales by least squares at the wells, so that noisy data count for less.
+    `magnitude` is Ferguson's: one factor that matches the logs' mean spectral magnitude."""
 
     @model_validator(mode="after")
     def _bands_rise(self) -> Poststack:
@@ -130,14 +133,19 @@ class Poststack(Step):
             detail = kernels.blimp(image.data, np.zeros_like(image.data), dt, split, high)
             level = seismic.wavelet.envelope(np.sqrt(np.mean(detail**2, axis=0)), 0.15 / dt)
             return Stack(image.data * (_TYPICAL_CONTRAST / level).astype(np.float32), dt, split, high)
+        flat = seismic.structure.flatten(image.data, calibration["times"], dt)
+        noise = flat - seismic.wavelet.smooth(flat, self.smoothing_m / image.spacing, 0)
+        image = image.with_data(
+            (image.data - seismic.structure.unflatten(noise, calibration["times"], dt)) * (image.data != 0)
+        )
         traces, logs, weights = (
             wells.at_wells(seismic.structure.flatten(values, calibration["times"], dt), width)
             for values, width in ((image.data, 60 / image.spacing), (model, 0), (logged * (image.data != 0), 0))
         )
         weights = np.clip(2 * seismic.wavelet.smooth(weights, 0.02 / dt) - 1, 0, 1)
-        scale = kernels.colouring(traces, logs, weights, dt, split, high) if self.scale == "spectrum" else np.ones(1)
-        scale = scale * kernels.blimp_scale(seismic.wavelet.convolve(traces, scale), logs, weights, dt, split, high)
-        return Stack(seismic.wavelet.convolve(image.data, scale), dt, split, high)
+        match = kernels.fitted_scale if self.scale == "fit" else kernels.blimp_scale
+        scale = match(traces, logs, weights, dt, split, high)
+        return Stack(seismic.wavelet.convolve(image.data, np.atleast_1d(scale)), dt, split, high)
 
 
 class Blimp(Poststack):
