@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from scipy import ndimage
 from scipy.optimize import least_squares
 
-from . import dix, rays, structure
+from . import dix, moveout, rays, structure
 from .jit import kernel
 from .traveltimes import spread, trust
 
@@ -32,15 +32,12 @@ class Events(NamedTuple):
 
 class Scan(NamedTuple):
     events: Events
-    by_velocity: np.ndarray  # semblance (trial velocity, time) at the best gamma
-    by_gamma: np.ndarray  # semblance (GAMMAS, time) at the best velocity
+    semblance: np.ndarray  # (trial velocity, GAMMAS, time)
 
 
 def ps_time(t0: ArrayLike, offset: ArrayLike, velocity: ArrayLike, gamma: ArrayLike) -> np.ndarray:
-    """Return the P-S time by Thomsen's (1999) quartic moveout, with Vp² = γ Vps² (the slides misprint both)."""
-    t0, gamma, square = np.asarray(t0), np.asarray(gamma), (np.asarray(offset) / velocity) ** 2
-    quartic = (gamma - 1) ** 2 * square**2 / (gamma * (4 * t0**2 + (gamma - 1) * square) + 1e-20)
-    return np.sqrt(t0**2 + square - quartic)
+    """Return the P-S time by the formula that is scanned."""
+    return moveout.traveltime(t0, offset, velocity, "nonhyperbolic", gamma)
 
 
 def pp_time(time: ArrayLike, gamma: ArrayLike) -> np.ndarray:
@@ -74,7 +71,7 @@ def scan(
     rows = np.array([row for row in found if row is not None]).reshape(-1, 6)
     rows = rows[np.argsort(rows[:, 0])]
     rows = rows[np.diff(rows[:, 0], prepend=0.0) > period]
-    return Scan(Events(*rows.T), semblance.max(1), semblance.max(0))
+    return Scan(Events(*rows.T), semblance)
 
 
 def _depth(time: np.ndarray, velocity: np.ndarray, gamma: np.ndarray | float) -> np.ndarray:
@@ -176,12 +173,6 @@ def refine(events: Events, smoothness: float = 0.15) -> Events:
         start = least_squares(misfit, start, bounds=(low, high), loss=loss, f_scale=2.0, max_nfev=30, ftol=1e-4).x
     product, gamma = np.exp(start.reshape(2, -1))
     return events._replace(velocity=dix.rms_velocity(time, product), gamma=dix.average_gamma(time, gamma))
-
-
-def mean_period(gather: np.ndarray, dt: float) -> float:
-    """Return the period at the gather's RMS frequency, in s."""
-    sine = np.sqrt(np.mean(np.diff(gather) ** 2) / (np.mean(gather**2) + 1e-30)) / 2
-    return float(np.pi * dt / np.arcsin(np.clip(sine, 0.02, 0.9)))
 
 
 def surest(events: Events, count: int) -> Events:

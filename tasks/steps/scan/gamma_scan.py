@@ -94,14 +94,25 @@ def _supergathers(traces: TraceSet, along: np.ndarray, spacing: float) -> tuple[
 def _scan(ratio: float, rays: bool, part: tuple[TraceSet, np.ndarray]) -> dict[str, Any]:
     gather, velocity = part[0].read(), part[1]
     scanning, dt = seismic.vpvs_scan, gather.dt
-    data = seismic.structure.sample(gather.data, (gather.times - gather.headers["lacking"][:, None]) / dt)
-    period = scanning.mean_period(seismic.gain.agc(data, dt, 0.5), dt)
+    data = seismic.shift.shift(gather.data, dt, gather.headers["lacking"])
+    if not data.any():
+        return {"events": np.zeros((0, 7))}
+    period = 1 / max(seismic.wavelet.mean_frequency(seismic.gain.agc(data, dt, 0.5), dt), 2.0)
     found = scanning.scan(
         seismic.gain.agc(data, dt, 12 * period), gather.headers["offset"], dt, TRIALS[:, None] * velocity, period, ratio
     )
     plain = scanning.surest(found.events, MOST_EVENTS)
     events = np.column_stack([*(scanning.refine(plain) if rays else plain), plain.gamma])
-    return {"events": events, "panels": np.concatenate([found.by_velocity, found.by_gamma]).astype(np.float16)}
+    if not plain.time.size:
+        return {"events": events}
+    best = np.argmin(plain.error)
+    at_gamma, at_time = np.argmin(np.abs(scanning.GAMMAS - plain.gamma[best])), round(plain.time[best] / dt)
+    return {
+        "events": events,
+        "by_time": found.semblance[:, at_gamma].astype(np.float16),
+        "at_event": found.semblance[:, :, at_time],
+        "pick": np.array([plain.time[best], plain.velocity[best] / velocity[at_time], plain.gamma[best]]),
+    }
 
 
 def _picks(scans: list[dict[str, Any]], places: Table) -> Table:
@@ -121,22 +132,33 @@ def _picks(scans: list[dict[str, Any]], places: Table) -> Table:
 
 
 def _show(job: Job, scan: dict[str, Any], end: float, picks: Table, gamma: Section) -> None:
-    gammas, time = np.log2(seismic.vpvs_scan.GAMMAS), "P-S time (s)"
-    by_velocity, by_gamma = np.split(scan["panels"].astype(np.float32), [TRIALS.size])
-    events = Curve("Events", np.log2(scan["events"][:, -1]), scan["events"][:, 0], "points")
-    picture = partial(Panel, ylabel=time, colours="sequential", unit="Semblance")
+    (t0, share, ratio), time = scan["pick"][:, None], "P-S time (s)"
+    trials, gammas = (TRIALS[0], TRIALS[-1]), seismic.vpvs_scan.GAMMAS[[0, -1]]
+    picture = partial(Panel, xlabel="Vps / picked Vps", colours="sequential", unit="Semblance")
     job.show(
         "Scan over Vps and Vp/Vs",
-        picture("At the best Vp/Vs", "Vps / picked Vps", image=by_velocity, extent=(TRIALS[0], TRIALS[-1], 0, end)),
         picture(
-            "At the best Vps", "log2 Vp/Vs", curves=[events], image=by_gamma, extent=(gammas[0], gammas[-1], 0, end)
+            f"Near Vp/Vs {ratio[0]:.2f}",
+            ylabel=time,
+            image=scan["by_time"].astype(np.float32),
+            extent=(*trials, 0, end),
         ),
-        caption="The supergather with most events. An event that is as bright at every Vp/Vs says nothing about it.",
+        picture(
+            f"At {t0[0]:.2f} s",
+            ylabel="log2 Vp/Vs",
+            image=scan["at_event"],
+            extent=(*trials, *np.log2(gammas)),
+            curves=[Curve("Pick", share, np.log2(ratio), "points")],
+        ),
+        caption="One supergather and its surest event. The longer the ridge on the right, the less it says of Vp/Vs.",
     )
     curves = [
         Curve("Events, by their error", picks["gamma"], picks["ps_time_s"], "points", picks["gamma_error"]),
         Curve("Mean of the line", gamma.data.mean(0), gamma.times),
     ]
     job.show(
-        "Vp/Vs from the scan", Panel("All events", "Average Vp/Vs", time, curves, y_down=True), Panel.of("Field", gamma)
+        "Vp/Vs from the scan",
+        Panel("All events", "Average Vp/Vs", time, curves, y_down=True),
+        Panel.of("Field", gamma),
+        caption="Events of one time should agree within a few percent.",
     )

@@ -57,4 +57,5 @@ class PsDix(Step):
             "Interval Vs by Dix's formula",
             Panel.of("Interval Vs", section),
             Panel("At the middle of the line", "Velocity (m/s)", "P-S time (s)", curves, y_down=True),
+            caption="The stabilised curve should run through the plain one. Neither holds below the last pick.",
         )

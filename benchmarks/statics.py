@@ -1,0 +1,89 @@
+"""Compare the statics methods on a simulated line: python benchmarks/statics.py LINE SCORER WORK
+
+LINE is the folder with survey.yaml and truth.npz, SCORER the simulator's score_line.py, WORK an empty folder.
+A method's CPU time is that of its own stages, picking included; the stages around it are the default flow's.
+"""
+
+import argparse
+import json
+import subprocess
+import sys
+import time
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ccpflow.storage import tables
+from ccpflow.storage.store import Store
+from ccpflow.tasks.passes import InProcess
+from ccpflow.tasks.plan import Supply, build_plan
+from ccpflow.tasks.runner import Runner
+from ccpflow.tasks.steps import station_statics
+from ccpflow.tasks.survey import load_survey
+
+ELEVATION = ("elevation_statics",)
+REFRACTION = (*ELEVATION, "first_breaks", "refraction_statics")
+POWER, RESIDUAL = ("shear_statics",), ("residual_statics",)
+DIFFERENCE, NONE = {"method": "time_difference"}, False
+
+# Name, component, the steps that make up the method, and what the survey file says for it.
+METHODS: list[tuple[str, str, tuple[str, ...], dict[str, Any]]] = [
+    ("Elevation", "vertical", ELEVATION, {}),
+    ("Time difference", "vertical", REFRACTION, {"vertical.refraction_statics": DIFFERENCE}),
+    ("EGRM, Gauss-Seidel", "vertical", REFRACTION, {}),
+    ("Elevation + residual", "vertical", ELEVATION + RESIDUAL, {"vertical.refraction_statics": NONE}),
+    ("EGRM + residual (default)", "vertical", REFRACTION + RESIDUAL, {}),
+    ("Elevation", "radial", ELEVATION, {}),
+    ("Time difference", "radial", REFRACTION, {"radial.refraction_statics": DIFFERENCE}),
+    ("EGRM, Gauss-Seidel", "radial", REFRACTION, {}),
+    ("Elevation + residual", "radial", ELEVATION + RESIDUAL, {"radial.refraction_statics": NONE, "shear_statics": NONE}),
+    ("Stack power", "radial", ELEVATION + POWER, {"radial.refraction_statics": NONE}),
+    ("EGRM long + stack power short", "radial", REFRACTION + POWER, {"shear_statics": {"long_wavelengths": "refraction"}}),
+    ("EGRM + stack power + residual (default)", "radial", REFRACTION + POWER + RESIDUAL, {}),
+]  # fmt: skip
+
+
+def solve(
+    line: Path, work: Path, component: str, names: tuple[str, ...], steps: dict, spent: dict
+) -> tuple[Any, float]:
+    """Run the flow to the method's last stage, reusing what other methods ran; return its statics and CPU time."""
+    survey, store = load_survey(line / "survey.yaml"), Store(str(work / "store"))
+    survey.steps.update(steps)
+    store.prepare()
+    runner = Runner(build_plan(survey, str), store, work)
+    stages = list(runner.plan.stages.values())
+    own = [stage for stage in stages if stage.flow == component and stage.step.name in names]
+    for stage in stages[: stages.index(own[-1]) + 1]:
+        if stage.key not in spent:
+            start = time.process_time()
+            runner.run(stage, InProcess())
+            spent[stage.key] = time.process_time() - start
+    return runner.value(Supply(own[-1].name, "statics")), sum(spent[stage.key] for stage in own)
+
+
+def score(statics: Any, component: str, line: Path, scorer: Path, work: Path) -> list[float]:
+    receivers = statics.take(~statics["source"])
+    total = 1000 * station_statics.by_station(statics)[1][receivers["station"]]
+    labels = {"component": np.full(total.size, component), "kind": np.full(total.size, "receiver")}
+    tables.write_csv(work / "statics.csv", labels | {"x": receivers["x"], "y": receivers["y"], "static_ms": total})
+    scores = json.loads(subprocess.check_output([sys.executable, "-B", scorer, line / "truth.npz", work]))
+    return [scores[f"{component}_statics_{part}_ms"] for part in ("short", "all")]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    for name in ("line", "scorer", "work"):
+        parser.add_argument(name, type=Path)
+    args, spent = parser.parse_args(), {}
+    (args.work / "warm-up").mkdir(parents=True)
+    solve(args.line, args.work / "warm-up", *METHODS[-1][1:], {})  # so that no method pays for loading the kernels
+    print("| Component | Method | Short (ms) | All (ms) | CPU (s) |\n| --- | --- | --- | --- | --- |")
+    for name, component, names, steps in METHODS:
+        statics, seconds = solve(args.line, args.work, component, names, steps, spent)
+        short, whole = score(statics, component, args.line, args.scorer, args.work)
+        print(f"| {component} | {name} | {short:.2f} | {whole:.2f} | {seconds:.2f} |", flush=True)
+
+
+if __name__ == "__main__":
+    main()
