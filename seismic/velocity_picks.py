@@ -5,6 +5,7 @@ import numpy as np
 from .shift import best_lags
 
 LAYER = 0.12  # s between the knots of the interval velocity
+FASTEST = 6500.0  # m/s: no sedimentary rock is faster
 
 
 def ridge(panel: np.ndarray, trials: np.ndarray, time: np.ndarray) -> np.ndarray:
@@ -65,6 +66,7 @@ def layered_fit(
     prior = 100 * slope.T @ slope + 300 * bend.T @ bend + pull * np.eye(len(knots))
     at = np.clip(np.searchsorted(axis, time), 0, len(axis) - 1)
     model, trust = np.zeros(len(knots)), weight
+    ceiling = np.log(FASTEST / np.interp(knots, axis, guide))
     for round_ in range(8):
         square = (guide * np.exp(basis @ model)) ** 2
         moment = np.cumsum(square)[at]
@@ -72,9 +74,11 @@ def layered_fit(
         if round_ > 1:
             trust = weight / (1 + weight * misfit**2 / 2)
         jacobian = np.cumsum(square[:, None] * basis, axis=0)[at] / moment[:, None]
-        normal = jacobian.T @ (trust[:, None] * jacobian) + prior
-        model += np.clip(np.linalg.solve(normal, jacobian.T @ (trust * misfit) - prior @ model), -0.4, 0.4)
-    return guide * np.exp(basis @ model)
+        held = 1e5 * (model > ceiling)
+        normal = jacobian.T @ (trust[:, None] * jacobian) + prior + np.diag(held)
+        descent = jacobian.T @ (trust * misfit) - prior @ model - held * (model - ceiling)
+        model += np.clip(np.linalg.solve(normal, descent), -0.4, 0.4)
+    return np.minimum(guide * np.exp(basis @ model), FASTEST)
 
 
 def average_gamma(

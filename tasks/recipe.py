@@ -31,12 +31,13 @@ def optional(name: str) -> Entry:
 
 def default_flows(survey: Survey) -> dict[str, list[Entry]]:
     """The flows that this survey's inputs call for."""
-    prepare = [*signal.PREPARE, *refraction.PICKING, *signal.CONDITION, *refraction.STATICS, "mute"]
+    prepare = [*refraction.PICKING, *signal.PREPARE, *signal.CONDITION, *refraction.STATICS, "mute"]
     denoise = ["apply_statics", *signal.DENOISE, "checkpoint"]
     iterate = ["velocities", "residual_statics"]
     by_hand = ["station_stacks", optional("picked_statics"), optional("import_statics")]
     flatten = ["nmo", optional("trim_statics")]
     final = ["apply_statics", {"spreading": {"on": "traces"}}, *flatten]
+    ps_image = [*(flatten if survey.splitting else []), *imaging.PS_IMAGE] if survey.radial else []
     flows = {
         "reading": [*reading.READING, *calibration.WELLS, *shear.ROTATION],
         "vertical": [*prepare, *denoise, *iterate, *iterate, *by_hand, *final, *imaging.PP_IMAGE],
@@ -46,7 +47,7 @@ def default_flows(survey: Survey) -> dict[str, list[Entry]]:
         ],
         "transverse": shear.TRANSVERSE,
         "calibration": calibration.CALIBRATION,
-        "ps_image": [*(flatten if survey.splitting else []), *imaging.PS_IMAGE] * bool(survey.radial) + calibration.PS_TIE,
+        "ps_image": [*ps_image, *calibration.PS_TIE],
         "inversion": [*scan.PS_DIX, *inversion.INVERSION],
         "pseudo_shear": shear.PSEUDO_SHEAR,
     }  # fmt: skip

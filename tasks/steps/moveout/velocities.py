@@ -97,16 +97,16 @@ class Velocities(Step):
         interval = seismic.dix.stable_interval_velocity(axis, guide.velocity[0])
         if unguided:
             wide = np.arange(np.log(0.6), np.log(max(6500 / interval[0], 2.0)), 0.02)
-            interval, *_ = _fit_line(spectra.measure(job, traces, guide, np.exp(wide), along[bins], bin_m), axis, None)
+            interval, *_ = _fit_line(spectra.measure(job, traces, guide, np.exp(wide), along[bins], bin_m), axis, interval)
             guide = replace(guide, velocity=seismic.dix.rms_velocity(axis, interval)[None])
         found = spectra.measure(job, traces, guide, CORRIDOR, along[bins], bin_m)
         interval, picked, weight = _fit_line(found, axis, interval)
-        mean = seismic.dix.rms_velocity(axis, interval)
 
-        path = np.abs(found.trials - np.interp(found.time, axis, mean)).argmin(axis=0)
+        whole, _ = found.mixed(np.ones(count))
         local = np.empty((count, len(axis)))
         for place in range(count):
             panel, noise = found.mixed(np.exp(-0.5 * ((np.arange(count) - place) / 1.3) ** 2))
+            path = seismic.velocity_picks.ridge(panel + 0.2 * whole, found.trials, found.time)
             picks = seismic.velocity_picks.picks(panel, found.trials, path, noise)
             local[place] = seismic.velocity_picks.layered_fit(found.time, *picks, axis, interval, pull=1000)
         functions = seismic.dix.rms_velocity(axis, local)
@@ -120,24 +120,24 @@ def _refractor(first_breaks: Table | None, mode: str) -> float:
     return float(np.clip(1 / slowness if slowness else 2300.0, 400, 3000)) / (1.0 if mode == "pp" else 1.5)
 
 
-def _fit_line(found: spectra.Spectra, axis: np.ndarray, guide: np.ndarray | None) -> tuple[np.ndarray, ...]:
-    """The interval velocity of the whole line, and the picks and weights that it fits."""
+def _fit_line(found: spectra.Spectra, axis: np.ndarray, guess: np.ndarray) -> tuple[np.ndarray, ...]:
+    """The interval velocity of the whole line, and the picks and weights that it fits; without picks, `guess`."""
     panel, noise = found.mixed(np.ones(len(found.sums)))
     path = seismic.velocity_picks.ridge(panel, found.trials, found.time)
     picked, weight = seismic.velocity_picks.picks(panel, found.trials, path, noise)
-    if guide is None:
-        start = np.average(picked, weights=weight) if weight.any() else found.trials[0, 0] / 0.6
-        guide = np.full(len(axis), start)
-    return seismic.velocity_picks.layered_fit(found.time, picked, weight, axis, guide, pull=1), picked, weight
+    if np.count_nonzero(weight) < 3 or panel.max() < 6 * noise:
+        return guess, picked, 0 * weight
+    level = np.full(len(axis), np.average(picked, weights=weight))
+    return seismic.velocity_picks.layered_fit(found.time, picked, weight, axis, level, pull=1), picked, weight
 
 
 def _tell(
     job: Job, found: spectra.Spectra, picked: np.ndarray, weight: np.ndarray, field: Section, interval: np.ndarray
 ) -> None:
-    panel, noise = found.mixed(np.ones(len(found.sums)))
+    panel, _ = found.mixed(np.ones(len(found.sums)))
     mean, firm = field.data.mean(axis=0), weight > 0.05 * weight.max()
     job.report(coherence=round(float(panel.max()), 3))
-    if firm.sum() < 3 or panel.max() < 6 * noise:
+    if not firm.any():
         job.warn("no reflection stands out in the velocity spectra: falling back on a first guess", "file")
     else:
         misfit = np.average(np.abs(picked / np.interp(found.time, field.times, mean) - 1), weights=weight)

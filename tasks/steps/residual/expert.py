@@ -136,7 +136,7 @@ class ImportStatics(Step):
             if missing := int(np.sum(away > tolerance)):
                 job.warn(f"{self.file} leaves out {missing} {kind}s, which keep their automatic statics", "file")
         automatic = [part for part in station_statics.parts(statics) if part != "datum"]
-        imported = total - (statics["datum"] if "datum" in statics else 0)
+        imported = total - statics.columns.get("datum", 0)
         statics = statics.assign(**{part: statics[part] * ~given for part in automatic}, imported=imported * given)
         job.report(stations=int(given.sum()))
         job.show("Statics", *profiles(statics))
