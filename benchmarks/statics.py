@@ -25,21 +25,22 @@ from ccpflow.tasks.survey import load_survey
 ELEVATION = ("elevation_statics",)
 REFRACTION = (*ELEVATION, "first_breaks", "refraction_statics")
 POWER, RESIDUAL = ("shear_statics",), ("residual_statics",)
-DIFFERENCE, NONE = {"method": "time_difference"}, False
+DIFFERENCE, NO_S = {"method": "time_difference"}, {"radial.refraction_statics": False}
+COMBINED = {"shear_statics": {"long_wavelengths": "refraction"}}
 
 # Name, component, the steps that make up the method, and what the survey file says for it.
 METHODS: list[tuple[str, str, tuple[str, ...], dict[str, Any]]] = [
     ("Elevation", "vertical", ELEVATION, {}),
     ("Time difference", "vertical", REFRACTION, {"vertical.refraction_statics": DIFFERENCE}),
     ("EGRM, Gauss-Seidel", "vertical", REFRACTION, {}),
-    ("Elevation + residual", "vertical", ELEVATION + RESIDUAL, {"vertical.refraction_statics": NONE}),
+    ("Elevation + residual", "vertical", ELEVATION + RESIDUAL, {"vertical.refraction_statics": False}),
     ("EGRM + residual (default)", "vertical", REFRACTION + RESIDUAL, {}),
     ("Elevation", "radial", ELEVATION, {}),
     ("Time difference", "radial", REFRACTION, {"radial.refraction_statics": DIFFERENCE}),
     ("EGRM, Gauss-Seidel", "radial", REFRACTION, {}),
-    ("Elevation + residual", "radial", ELEVATION + RESIDUAL, {"radial.refraction_statics": NONE, "shear_statics": NONE}),
-    ("Stack power", "radial", ELEVATION + POWER, {"radial.refraction_statics": NONE}),
-    ("EGRM long + stack power short", "radial", REFRACTION + POWER, {"shear_statics": {"long_wavelengths": "refraction"}}),
+    ("Elevation + residual", "radial", ELEVATION + RESIDUAL, NO_S | {"shear_statics": False}),
+    ("Stack power", "radial", ELEVATION + POWER, NO_S),
+    ("EGRM long + stack power short", "radial", REFRACTION + POWER, COMBINED),
     ("EGRM + stack power + residual (default)", "radial", REFRACTION + POWER + RESIDUAL, {}),
 ]  # fmt: skip
 

@@ -32,31 +32,32 @@ class Guide(NamedTuple):
 
 def pick(each: Each, spread: Spread, dt: float, period: float) -> Picks | None:
     """Pick a line's first breaks; None when all its traces are dead."""
-    first = joined(each(partial(scout, dt=dt, period=period), shot=spread.shot, offset=spread.offset))
+    first = _joined(each(partial(scout, dt=dt, period=period), shot=spread.shot, offset=spread.offset))
     if not first.clarity.any():
         return None
     near = partial(onsets.find, dt=dt, period=period, reach=0.5)
     lead = guide(spread, first)
-    lead = guide(spread, joined(each(near, guide=lead.time, sign=lead.sign)))
-    found = joined(each(near, guide=lead.time, sign=lead.sign))
-    # A pick is drawn toward the guide as far as it is too faint to vouch for its departure.
-    departure = (found.time - lead.time) / period
-    kept = 1 / (1 + (50 * departure / np.maximum(found.clarity, 1e-3)) ** 2)
-    weight, left = _weight(first.clarity), first.time - lead.fit.predict(spread.shot, spread.receiver, spread.distance)
-    time, fit = lead.time + kept * departure * period, lead.fit
-    confidence = _weight(found.clarity) / (1 + (6 * departure) ** 2)
-    if (clear := np.count_nonzero(confidence > 0.5)) < 0.6 * np.count_nonzero(first.clarity):
+    lead = guide(spread, _joined(each(near, guide=lead.time, sign=lead.sign)))
+    found = _joined(each(near, guide=lead.time, sign=lead.sign))
+    time, confidence, fit = *_settle(found, lead.time, period), lead.fit
+    alive, clear = np.count_nonzero(first.clarity), np.count_nonzero(confidence > 0.5)
+    if clear < 0.6 * alive:
         group = traveltimes.offset_classes(spread.distance, min(12, 1 + time.size // 100))
         by_waveform = pilots.follow(each, spread, dt, period, fit, lead.sign, group)
-        if np.count_nonzero(by_waveform[1] > 0.6) > max(clear, 0.4 * np.count_nonzero(first.clarity)):
+        if np.count_nonzero(by_waveform[1] > 0.6) > max(clear, 0.4 * alive):
             time, confidence, fit = by_waveform
+    weight, left = _weight(first.clarity), first.time - fit.predict(spread.shot, spread.receiver, spread.distance)
+    misplaced = tuple(_misplaced(station, spread, left, weight, period) for station in (spread.shot, spread.receiver))
     return Picks(
-        np.maximum(time, 0),
-        confidence,
-        fit,
-        float(np.average(first.sign == lead.sign, weights=weight)),
-        tuple(_misplaced(station, spread, left, weight, period) for station in (spread.shot, spread.receiver)),
+        np.maximum(time, 0), confidence, fit, float(np.average(first.sign == lead.sign, weights=weight)), misplaced
     )
+
+
+def _settle(found: Onsets, guide: np.ndarray, period: float) -> tuple[np.ndarray, np.ndarray]:
+    """Times and confidences. A pick is drawn toward the guide as far as it is too faint to vouch for its departure."""
+    departure = (found.time - guide) / period
+    kept = 1 / (1 + (50 * departure / np.maximum(found.clarity, 1e-3)) ** 2)
+    return guide + kept * departure * period, _weight(found.clarity) / (1 + (6 * departure) ** 2)
 
 
 def _misplaced(station: np.ndarray, spread: Spread, left: np.ndarray, weight: np.ndarray, period: float) -> np.ndarray:
@@ -70,7 +71,7 @@ def _misplaced(station: np.ndarray, spread: Spread, left: np.ndarray, weight: np
     return np.flatnonzero(covered & (np.abs(skew) > max(period / 3, 5 * traveltimes.spread(skew, covered * 1.0))))
 
 
-def joined(blocks: list[Onsets]) -> Onsets:
+def _joined(blocks: list[Onsets]) -> Onsets:
     return Onsets(*(np.concatenate(column) for column in zip(*blocks, strict=True)))
 
 
@@ -106,7 +107,7 @@ def scout(traces: np.ndarray, dt: float, period: float, shot: np.ndarray, offset
     width = max(2, round(period / dt / cell))
     rise = _energy_rise(onsets.condition(traces, dt, period), cell, width)
     time = np.zeros(len(traces))
-    for side in sides(shot, offset):
+    for side in _sides(shot, offset):
         time[side] = _best_path(rise[side], np.abs(offset[side]).astype(np.float64), width) * cell * dt
     return onsets.find(traces, dt, period, time, reach=1.0)
 
@@ -129,7 +130,7 @@ def guide(spread: Spread, picks: Onsets) -> Guide:
     return Guide(fit, model + traveltimes.follow(2 * shot + (offset >= 0), picks.time - model, weight), sign)
 
 
-def sides(shot: np.ndarray, offset: np.ndarray) -> list[np.ndarray]:
+def _sides(shot: np.ndarray, offset: np.ndarray) -> list[np.ndarray]:
     """Return the traces on each side of each shot, nearest first."""
     side = 2 * shot + (offset >= 0)
     order = np.lexsort((np.abs(offset), side))

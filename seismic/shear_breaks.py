@@ -115,8 +115,8 @@ def _total(blocks: list[tuple[np.ndarray, np.ndarray]], size: int) -> np.ndarray
 
 def _front(panel: np.ndarray, distance: np.ndarray, step: float, period: float, p_wave: Branch) -> Branch | None:
     """The late-starting straight line through the panel along which energy rises most, and at most offsets."""
-    slowness = np.arange(1.5 * p_wave.slowness, 6 * p_wave.slowness, step / distance.max())
-    intercept = np.arange(-period, 8 * _least_intercept(p_wave, period), step)
+    slowness = np.arange(1.5 * p_wave.slowness, 6 * p_wave.slowness, max(step / distance.max(), p_wave.slowness / 100))
+    intercept = np.arange(-period, min(8 * _least_intercept(p_wave, period), 20 * period), step)
     time = intercept[:, None] + slowness[:, None, None] * distance
     cell = np.rint(time / step).astype(int)
     seen = (time > p_wave.time(distance) + 3 * period) & (cell < panel.shape[1] - 2 * _CELLS) & (distance > p_wave.near)

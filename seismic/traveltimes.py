@@ -109,10 +109,13 @@ def trust(residual: np.ndarray, weight: np.ndarray) -> np.ndarray:
 
 def follow(group: np.ndarray, residual: np.ndarray, weight: np.ndarray, half: int = 3) -> np.ndarray:
     """Return the running weighted median of residuals, over the 2 `half` + 1 nearest traces of the same group."""
-    near = lambda values: sliding_window_view(np.pad(values, half), 2 * half + 1)  # noqa: E731
-    values = np.column_stack([near(residual), np.zeros(group.size)])
-    votes = np.column_stack([near(weight) * (near(group) == group[:, None]), np.full(group.size, 0.5)])
-    order = np.argsort(values, axis=1)
-    mass = np.cumsum(np.take_along_axis(votes, order, axis=1), axis=1)
-    rows = np.arange(group.size)
-    return values[rows, order[rows, np.argmax(mass >= mass[:, -1:] / 2, axis=1)]]
+    value, mass, member = (sliding_window_view(np.pad(v, half), 2 * half + 1) for v in (residual, weight, group))
+    out = np.empty(group.size)
+    for start in range(0, group.size, 1 << 14):  # in pieces, to bound the memory
+        rows = slice(start, start + (1 << 14))
+        values = np.pad(value[rows], ((0, 0), (0, 1)))  # with half a vote for 0
+        votes = np.pad(mass[rows] * (member[rows] == group[rows, None]), ((0, 0), (0, 1)), constant_values=0.5)
+        order = np.argsort(values, axis=1)
+        total, each = np.cumsum(np.take_along_axis(votes, order, axis=1), axis=1), np.arange(len(values))
+        out[rows] = values[each, order[each, np.argmax(total >= total[:, -1:] / 2, axis=1)]]
+    return out
