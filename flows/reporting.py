@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import json
+import os
 import platform
 from collections.abc import Mapping, Sequence
 from functools import partial
@@ -14,6 +16,7 @@ from ..report.page import write_page
 from ..storage.errors import DamagedChunkError
 from ..storage.figures import Figure
 from ..tasks import reference
+from ..tasks.folder import open_run
 from ..tasks.plan import Stage
 from ..tasks.runner import Runner
 from ..tasks.survey import Survey
@@ -30,8 +33,11 @@ CHAPTERS = {
 LIBRARIES = ("ccpflow", "numpy", "scipy", "numba", "zarr", "dask", "prefect")
 
 
-def write_report(runner: Runner, summary: Mapping[str, Any], path: Path | None = None) -> Path:
-    """Write the report of a run, however far it came. `summary` is the content of summary.json."""
+def write_report(folder: str | os.PathLike[str], path: Path | None = None) -> Path:
+    """Write the report of the last run in an output folder, however far it came."""
+    runner = open_run(folder)
+    recorded = runner.folder / "summary.json"
+    summary = json.loads(recorded.read_bytes()) if recorded.exists() else {}
     survey, ran = runner.plan.survey, {entry["name"]: entry for entry in summary.get("stages", ())}
     stages = [_stage(runner, stage, ran.get(name, {})) for name, stage in runner.plan.stages.items()]
     try:
@@ -43,7 +49,7 @@ def write_report(runner: Runner, summary: Mapping[str, Any], path: Path | None =
         stages,
         opening,
         error=summary.get("error") or "",
-        concerns=[Concern(warning) for warning in survey.warnings],
+        concerns=[Concern(warning) for warning in summary.get("warnings", ()) if warning.partition(": ")[0] not in ran],
         headlines=_headlines(stages),
         inputs=_inputs(survey),
         versions=[*((name, version(name)) for name in LIBRARIES), ("Python", platform.python_version())],
@@ -54,14 +60,14 @@ def write_report(runner: Runner, summary: Mapping[str, Any], path: Path | None =
 
 
 def _stage(runner: Runner, stage: Stage, ran: Mapping[str, Any]) -> StageReport:
-    record = runner.checkpoint(stage).record()
     chapter = CHAPTERS.get(stage.flow, stage.flow.replace("_", " ").capitalize())
     described = partial(StageReport, stage.name, chapter, purpose=reference.purpose(type(stage.step)))
     state = ran.get("state")
     if state in ("failed", "waiting"):
         return described(state, message=ran.get("message", ""), parameters=_parameters(stage, {}))
-    if record is None:
+    if not runner.done(stage):
         return described("not run")
+    record = runner.record(stage)
     return described(
         "done",
         seconds=record["seconds"],
@@ -75,7 +81,7 @@ def _stage(runner: Runner, stage: Stage, ran: Mapping[str, Any]) -> StageReport:
 
 def _survey_key(stage: Stage, key: str) -> Sequence[str]:
     if key in type(stage.step).model_fields:
-        return "steps", stage.name, key
+        return "steps", stage.address or stage.name, key
     return key.split(".") if key else ()
 
 

@@ -6,7 +6,7 @@ import base64
 import hashlib
 import json
 from collections.abc import Sequence
-from importlib.resources import files
+from pathlib import Path
 
 from ..storage.figures import Figure
 from ..storage.files import Location, replacing
@@ -34,8 +34,7 @@ def figure_element(gallery: Gallery, figure: Figure, opening: bool = False) -> H
 
 
 def write_document(path: Location, title: str, body: Html, gallery: Gallery) -> None:
-    style, *scripts = (files(__package__).joinpath(name).read_text("utf-8") for name in ("report.css", "panel.js", "report.js"))  # fmt: skip
-    script = "\n".join(scripts)
+    style, script = _resource("report.css"), _resource("panel.js") + _resource("report.js")
     digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
     policy = f"default-src 'none'; img-src data:; style-src 'unsafe-inline'; script-src 'sha256-{digest}'"
     layout = {
@@ -53,6 +52,10 @@ def write_document(path: Location, title: str, body: Html, gallery: Gallery) -> 
     with replacing(path) as file:
         file.write(page)
         file.write(f"{assets}\n<script>{script}</script></body></html>\n".encode())
+
+
+def _resource(name: str) -> str:
+    return Path(__file__).with_name(name).read_text("utf-8")
 
 
 def _data(name: str, value: object) -> Html:

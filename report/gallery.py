@@ -16,7 +16,7 @@ from ..storage.figures import Curve, Figure, Panel
 from . import scales
 
 HEADROOM = 2.0  # amplitudes are kept to this many times their clip, so that the gain can be turned down
-JPEG_QUALITY = 80
+JPEG_QUALITY = 90
 GAP = 0xFFFF  # the code of a curve's point that is not a number; in pictures it is 0
 
 
@@ -36,8 +36,9 @@ class _Picture:
         if share < 1:
             width, height = _shrunk(*image.size, share)
             image = image.resize((width, height), Image.Resampling.NEAREST if self.exact else Image.Resampling.LANCZOS)
-        image.save(buffer, **({"format": "png", "compress_level": 2} if self.exact else {"format": "jpeg", "quality": JPEG_QUALITY}))  # fmt: skip
-        return f"data:image/{'png' if self.exact else 'jpeg'};base64,{base64.b64encode(buffer.getvalue()).decode()}"
+        kind = "png" if self.exact else "jpeg"
+        image.save(buffer, kind, compress_level=2, quality=JPEG_QUALITY)
+        return f"data:image/{kind};base64,{base64.b64encode(buffer.getvalue()).decode()}"
 
 
 def _shrunk(width: int, height: int, share: float) -> tuple[int, int]:

@@ -41,6 +41,11 @@ def tag(name: str, *children: Any, **attributes: Any) -> Html:
     return Html(f"<{name}{opening}>{join(*children)}</{name}>")
 
 
+def prose(text: str) -> Html:
+    """Text in which `names` are set as code."""
+    return join(tag("code", part) if index % 2 else part for index, part in enumerate(text.split("`")))
+
+
 def table(heads: Sequence[str], rows: Iterable[Iterable[Any]]) -> Html:
     body = [tag("tr", (tag("td", cell) for cell in row)) for row in rows]
     head = tag("thead", tag("tr", (tag("th", head) for head in heads))) if heads else None

@@ -12,7 +12,7 @@ from . import scales
 from .contents import Concern, Report, StageReport
 from .document import CONTROLS, figure_element, write_document
 from .gallery import Gallery
-from .markup import Html, join, shown, some, spoken, table, tag
+from .markup import Html, join, prose, shown, some, spoken, table, tag
 
 _MARKS = {"good": "✓", "warning": "!", "failed": "✕", "waiting": "…", "not run": "–"}
 _TIED = "After a well tie, a rise in impedance (P-P) or in Vs (P-S) is a zero-phase peak; before it, the phase is as recorded and processed."  # noqa: E501
@@ -122,12 +122,12 @@ def _stage(gallery: Gallery, stage: StageReport) -> Html:
     return tag(
         "article",
         tag("h3", _mark(stage.verdict), stage.name, tag("small", cost)),
-        tag("p.purpose", stage.purpose),
+        tag("p.purpose", prose(stage.purpose)),
         _note(stage.state, None, Concern(stage.message)) if stage.message else None,
         _warnings(None, stage.concerns),
         tag("dl.numbers", _chips(stage.quality, "div"), _chips(chosen, "div.chosen")),
         (_rows(rows) for rows in stage.quality.values() if _is_table(rows)),
-        [figure_element(gallery, figure) for figure in stage.figures()],
+        tag("div.figures", [figure_element(gallery, figure) for figure in stage.figures()]),
         _parameters(stage),
         id=stage.name,
     )
@@ -156,7 +156,7 @@ def _parameters(stage: StageReport) -> Html | None:
     if not stage.parameters:
         return None
     origins = {"set": "set", "chosen": "chosen from the data", "default": "default"}
-    rows = ([tag("code", p.name), shown(p.value), origins[p.origin], p.meaning] for p in stage.parameters)
+    rows = ([tag("code", p.name), shown(p.value), origins[p.origin], prose(p.meaning)] for p in stage.parameters)
     return tag("details.parameters", tag("summary", "Parameters"), table(["name", "value", "from", "meaning"], rows))
 
 

@@ -22,6 +22,8 @@ class Figure {
     this.front = 0;
     this.readout = node.querySelector(".readout");
     node.classList.toggle("tall", spec.panels.some(({ picture, bounds }) => picture || bounds[2] < bounds[3]));
+    const places = this.panels.length - (this.style.flip ? this.stack.length - 1 : 0);
+    node.style.flex = `${places + (pictures.length ? 0.7 : 0)} 1 ${Math.min(places, 3) * 340 + (pictures.length ? 220 : 0)}px`;
     for (const panel of this.panels) this.mount(panel);
     this.addTools(pictures);
     this.arrange();
@@ -39,7 +41,7 @@ class Figure {
   }
 
   legend(panel) {
-    const named = panel.curves.filter((curve) => curve.label && (panel.curves.length > 1 || curve.limits || panel.spec.picture));
+    const named = panel.curves.filter((curve) => curve.label && curve.style !== "log" && (panel.curves.length > 1 || curve.limits || panel.spec.picture));
     return element("div", { className: "legend" }, ...named.slice(0, 16).map((curve) => {
       const ramp = curve.limits && curve.style === "points";
       const range = ramp ? ` (${curve.limits.map((end) => written(end, (curve.limits[1] - curve.limits[0]) / 20)).join(" to ")})` : "";
@@ -48,7 +50,7 @@ class Figure {
         panel.draw();
       });
       const swatch = element("i", { className: ramp ? "ramp" : curve.style });
-      swatch.style.background = ramp ? `linear-gradient(90deg, ${LAYOUT.maps.sequential})` : curve.style === "log" ? INK : curve.colour;
+      swatch.style.background = ramp ? `linear-gradient(90deg, ${LAYOUT.maps.sequential})` : curve.colour;
       entry.prepend(swatch);
       return entry;
     }));

@@ -19,10 +19,11 @@ PREAMBLE = """\
 `ccpflow steps --markdown` writes this page from the code. `ccpflow steps NAME` prints one step of it, and
 `ccpflow schema` the same facts as a JSON Schema for editors.
 
-A parameter is set under `steps`, for every use of a step (`fk`) or for one stage (`radial.fk`; a step's second use in
-a flow is `radial.fk_2`). `false` leaves a step out, and `true` turns on one that is in brackets below. A list under
-`flows` replaces a flow. A filter's parameter `on` names the data that it works on: `traces`, `gathers`, `cube` or
-`image`. Where a default is "auto", the step chooses from the data or goes without; resolved.yaml has its choices.
+A parameter is set under `steps`, for every use of a step (`fk`) or for one stage (`radial.fk`; where a flow repeats a
+step, `radial.fk_1` and `radial.fk_2` reach one use each). `false` leaves a step out, and `true` turns on one that is
+in brackets below. A list under `flows` replaces a flow. A filter's parameter `on` names the data that it works on:
+`traces`, `gathers`, `cube` or `image`. Where a default is "auto", the step chooses from the data or goes without;
+resolved.yaml has its choices.
 """
 _LIMITS = {"minimum": "≥", "exclusiveMinimum": ">", "maximum": "≤", "exclusiveMaximum": "<"}
 _KINDS = {"string": "text", "boolean": "true or false", "object": "keys and values"}
@@ -144,7 +145,8 @@ def json_schema() -> Schema:
         groups[f"step.{name}"] = own | {"title": name, "type": ["object", "boolean", "null"]}
     steps = {name: {"$ref": f"#/$defs/step.{name}"} for name in all_steps()}
     flows = "|".join(recipe.COMPONENT)
-    stages = {f"{flow}.{name}": steps[name] for flow, own in _every_flow().items() for name, _ in _entries(own) if name in steps}  # fmt: skip
+    places = [(flow, name) for flow, entries in _every_flow().items() for name, _ in _entries(entries)]
+    stages = {f"{flow}.{name}": steps[name] for flow, name in places if name in steps}
     keys["steps"] |= {
         "properties": steps | stages,
         "patternProperties": {rf"^(({flows})\.)?{name}(_\d+)?$": step for name, step in steps.items()},
@@ -153,7 +155,10 @@ def json_schema() -> Schema:
     listed = steps | {"replay": {"type": ["object", "null"], "properties": {"flow": {"enum": list(recipe.COMPONENT)}}}}
     entry = {"type": "object", "properties": listed, "additionalProperties": False, "maxProperties": 1}
     groups["flow"] = {"type": "array", "items": {"anyOf": [{"enum": list(listed)}, entry]}}
-    keys["flows"] |= {"properties": dict.fromkeys(recipe.COMPONENT, {"$ref": "#/$defs/flow"}), "additionalProperties": False}  # fmt: skip
+    keys["flows"] |= {
+        "properties": {flow: {"$ref": "#/$defs/flow"} for flow in recipe.COMPONENT},
+        "additionalProperties": False,
+    }
     for name in (*COMPONENTS, "well"):
         item = keys[name].pop("items")
         item = {"anyOf": [item, {"type": "string"}]} if name == "well" else item

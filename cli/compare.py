@@ -1,0 +1,47 @@
+"""`ccpflow compare`: a parameter test."""
+
+from typing import Annotated
+
+import typer
+
+from . import viewing
+
+
+def compare(
+    folder: viewing.Folder,
+    stage: Annotated[str, typer.Argument(help="A stage, such as vertical.nmo.", show_default=False)],
+    parameter: Annotated[
+        str | None, typer.Argument(help="One of its parameters. Without one, the test is with and without the stage.")
+    ] = None,
+    values: Annotated[
+        list[str] | None, typer.Argument(help="Values, as in a survey file; `auto` leaves it to the step.")
+    ] = None,
+    show: Annotated[str | None, typer.Option(help="Carry each test on to this later stage or product.")] = None,
+    shot: viewing.Shot = None,
+    receiver: viewing.Receiver = None,
+    cdp: viewing.Cdp = None,
+    offset: viewing.Offset = None,
+    figures: Annotated[bool, typer.Option("--figures", help="Show the stage's own figures, not its data.")] = False,
+    window: viewing.Window = None,
+    agc: viewing.Agc = None,
+    out: viewing.Out = None,
+    workers: Annotated[int | None, typer.Option(min=1, help="Worker processes. By default, none are started.")] = None,
+) -> None:
+    """Run one stage with several values of a parameter, and show the panels side by side.
+
+    Everything upstream is reused, and the run's products and report stay as they are.
+    """
+    from ..flows.comparing import plan_test, side_by_side
+    from ..tasks.selection import Selection
+    from ..tasks.views import Display
+
+    display = Display(Selection(shot, receiver, cdp, offset), not figures, agc, window)
+    test = plan_test(folder, stage, parameter, values or [], show)
+    path = viewing.target(out, folder, "compare", test.stage, parameter, show)
+    results = []
+    for label in test.trials:
+        results.append(result := test.run(label, display, workers))
+        typer.echo(f"{label}: " + (", ".join(f"{name} {value}" for name, value in result.numbers.items()) or "done"))
+        for warning in result.warnings:
+            typer.echo(f"  Warning: {warning}")
+    viewing.write(path, f"{test.base.plan.survey.name}: test of {test.stage}", side_by_side(results))

@@ -1,0 +1,39 @@
+"""`ccpflow plot`: a picture of a product, or of a stage."""
+
+from typing import Annotated
+
+import typer
+
+from . import viewing
+
+
+def plot(
+    folder: viewing.Folder,
+    what: Annotated[
+        str | None, typer.Argument(help="A product or a stage. By default, the run's furthest result.")
+    ] = None,
+    shot: viewing.Shot = None,
+    receiver: viewing.Receiver = None,
+    cdp: viewing.Cdp = None,
+    offset: viewing.Offset = None,
+    data: Annotated[bool, typer.Option("--data", help="Show what the stage gives, not its own figures.")] = False,
+    window: viewing.Window = None,
+    agc: viewing.Agc = None,
+    out: viewing.Out = None,
+    listing: Annotated[bool, typer.Option("--list", help="List the products and the finished stages.")] = False,
+) -> None:
+    """Draw a product, a stage's figures, or a shot, gather or offset plane at any finished stage."""
+    from ..tasks.folder import open_run
+    from ..tasks.products import Products
+    from ..tasks.selection import Selection
+    from ..tasks.views import Display, view
+
+    runner = open_run(folder)
+    if listing:
+        stages = [name for name, stage in runner.plan.stages.items() if runner.done(stage)]
+        typer.echo("\n  ".join(["Products", *Products(runner)]) + "\n" + "\n  ".join(["Stages", *stages]))
+        return
+    selection = Selection(shot, receiver, cdp, offset)
+    chosen = [f"{name}{getattr(selection, name):g}" for name in selection.given]
+    path = viewing.target(out, folder, what or "result", *chosen)
+    viewing.write(path, runner.plan.survey.name, view(runner, what, Display(selection, data, agc, window)))

@@ -1,0 +1,143 @@
+"""Parameter tests: one stage run with several values, in the run's own store, publishing nothing."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import yaml
+
+from ..report.scales import picture_limits
+from ..storage.errors import InputError
+from ..storage.figures import Figure, Panel
+from ..tasks.folder import Folder, open_run
+from ..tasks.plan import Plan, Stage, build_plan
+from ..tasks.products import Products
+from ..tasks.runner import Runner
+from ..tasks.selection import given_data
+from ..tasks.views import Display, view
+
+MOST_VALUES = 12
+
+
+class Result(NamedTuple):
+    label: str
+    figures: list[Figure]
+    numbers: dict[str, Any]  # the quality figures of the tested stage and of the one shown
+    warnings: list[str]
+
+
+@dataclass(frozen=True)
+class ParameterTest:
+    base: Runner
+    stage: str
+    show: str | None
+    trials: dict[str, Plan]
+
+    def run(self, label: str, display: Display, workers: int | None = None) -> Result:
+        from . import run_survey
+
+        plan = self.trials[label]
+        last = self.last_stage(plan)
+        options = {"until": last.name, "workers": workers, "in_process": workers is None, "publish": False}
+        runner = run_survey(plan.survey, self.base.folder, **options).runner
+        display = replace(display, data=display.data and bool(given_data(runner, last)))
+        figures = view(runner, self.show or last.name, display)
+        stages = [
+            plan.stages[name] for name in dict.fromkeys([self.stage, self.show and last.name]) if name in plan.stages
+        ]
+        records = list(map(runner.record, stages))
+        numbers = {k: v for record in records for k, v in record["quality"].items() if isinstance(v, int | float)}
+        return Result(label, figures, numbers, [own["message"] for record in records for own in record["warnings"]])
+
+    def last_stage(self, plan: Plan) -> Stage:
+        """How far a trial must run. A filter that is left out is shown by what it would have taken."""
+        if self.show:
+            maker = Products(self.base).stages.get(self.show)
+            return plan.find_stage(maker.name if maker else self.show)
+        if self.stage in plan.stages:
+            return plan.stages[self.stage]
+        taken = self.trials["with"].stages[self.stage].inputs.get("data")
+        if taken is None:
+            raise InputError(f"Without {self.stage} there is nothing of its own to show. Give --show a later stage.")
+        return plan.stages[taken.stage]
+
+
+def plan_test(
+    folder: str | os.PathLike[str], name: str, parameter: str | None, values: Sequence[str], show: str | None = None
+) -> ParameterTest:
+    """Plan every trial, so that a bad value is refused before any work."""
+    base, digests = open_run(folder), Folder(folder).digests()
+    survey = base.plan.survey
+
+    def planned(key: str, setting: dict[str, Any] | bool) -> Plan:
+        own = survey.steps.get(key)
+        merged = setting and (own if isinstance(own, dict) else {}) | (setting if isinstance(setting, dict) else {})
+        steps = survey.steps | {key: merged if isinstance(merged, dict) else setting}
+        return build_plan(survey.model_copy(update={"steps": steps}), digests)
+
+    stage = _tested_stage(base.plan if _has(base.plan, name) else planned(name, True), name)
+    key = stage.address if _has(base.plan, name) else name
+    if parameter is None:
+        trials = {"without": planned(key, False), "with": planned(key, True)}
+    elif not 0 < len(values) <= MOST_VALUES:
+        raise InputError(f"Give from 1 to {MOST_VALUES} values of {parameter}, with spaces between them.")
+    else:
+        trials = {f"{parameter} = {text}": planned(key, {parameter: _value(stage, parameter, text)}) for text in values}
+    test = ParameterTest(base, stage.name, show, trials)
+    shown = {test.last_stage(plan).key for plan in trials.values()}
+    if show and len(shown) == 1 and len(trials) > 1:
+        raise InputError(f"{show} would be the same in every trial. Give --show something that {stage.name} leads to.")
+    return test
+
+
+def _has(plan: Plan, name: str) -> bool:
+    return any(name in (stage.name, stage.address, stage.step.name) for stage in plan.stages.values())
+
+
+def _tested_stage(plan: Plan, name: str) -> Stage:
+    uses = [stage.name for stage in plan.stages.values() if stage.step.name == name and stage.address]
+    if len(uses) > 1:
+        raise InputError(f"{name} runs more than once. Name one of {', '.join(uses)}.")
+    stage = plan.find_stage(uses[0] if uses else name)
+    if not stage.address:
+        raise InputError(f"{stage.name} repeats the design of the radial's stage. Test that one.")
+    return stage
+
+
+def _value(stage: Stage, parameter: str, text: str) -> Any:
+    fields = type(stage.step).model_fields
+    if text == "auto" and parameter in fields and not fields[parameter].is_required():
+        return fields[parameter].get_default(call_default_factory=True)
+    try:
+        return yaml.safe_load(text)
+    except yaml.YAMLError:
+        raise InputError(f"{parameter} cannot be {text}. Write a list in quotes, as '[4, 8, 50, 60]'.") from None
+
+
+def side_by_side(results: Sequence[Result]) -> list[Figure]:
+    """One figure for each panel of the trials, with that panel from every trial."""
+    rows: dict[tuple[int, int], list[Panel]] = {}
+    heads: dict[tuple[int, int], tuple[str, list[str]]] = {}
+    for result in results:
+        for number, figure in enumerate(result.figures):
+            for index, panel in enumerate(figure.panels):
+                rows.setdefault((number, index), []).append(replace(panel, title=result.label))
+                _, captions = heads.setdefault((number, index), ("", []))
+                heads[number, index] = ": ".join(filter(None, [figure.title, panel.title])), [*captions, figure.caption]
+    return [
+        Figure(title, _on_one_scale(rows[place]), captions[0] if len(set(captions)) == 1 else "")
+        for place, (title, captions) in heads.items()
+    ]
+
+
+def _on_one_scale(panels: list[Panel]) -> list[Panel]:
+    """Unless the parameter changes the level of the amplitudes so much that some panels would be blank."""
+    if any(panel.image is None for panel in panels):
+        return panels
+    lows, highs = zip(*map(picture_limits, panels), strict=True)
+    if panels[0].colours == "seismic" and max(highs) > 3 * min(highs):
+        return panels
+    return [replace(panel, limits=(min(lows), max(highs))) for panel in panels]
