@@ -136,8 +136,9 @@ class ImportStatics(Step):
             if missing := int(np.sum(away > tolerance)):
                 job.warn(f"{self.file} leaves out {missing} {kind}s, which keep their automatic statics", "file")
         automatic = [part for part in station_statics.parts(statics) if part != "datum"]
-        imported = total - statics.columns.get("datum", 0)
-        statics = statics.assign(**{part: statics[part] * ~given for part in automatic}, imported=imported * given)
+        statics = statics.assign(**{part: statics[part] * ~given for part in automatic})
+        imported = (total - statics.columns.get("datum", 0)) * given
+        statics = statics.assign(imported=statics.columns.get("imported", 0) + imported)
         job.report(stations=int(given.sum()))
         job.show("Statics", *profiles(statics))
         return statics

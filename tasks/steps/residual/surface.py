@@ -50,7 +50,7 @@ class ResidualStatics(Step):
         sources = job.mode == "pp" if self.sources is None else self.sources
         job.chose(sources=sources)
         sizes = {key: int(traces.headers[key].max()) + 1 for key in ("shot", "receiver")}
-        history = []
+        spread, history = np.abs(traces.headers["offset"]).max(), []
         for _ in range(self.iterations):
             live = with_statics(traces, statics)
             found = correlations(job, live, moveout, line, lags)
@@ -58,6 +58,9 @@ class ResidualStatics(Step):
             shot, receiver = (
                 _station_delays(found, live.headers[key], size) * traces.dt for key, size in sizes.items()
             )
+            if "shear" in statics:
+                # Its long wavelengths rest on the P-P structure. Here dip would pass for them.
+                receiver -= seismic.wavelet.smooth(receiver, spread / 12 / line.attrs["station_m"])
             statics = station_statics.add(statics, "residual", -shot * sources, -receiver)
             if np.sqrt(np.mean(receiver**2) + np.mean(shot**2) * sources) < SETTLED:
                 break
