@@ -60,6 +60,11 @@ class Layer(NamedTuple):
         ss = self.vs * self.ss_time * np.tan(np.arcsin(shear))
         return pp, (pp + ss) / 2, ss
 
+    def longest(self, angle: float, reach: float) -> float:
+        """The longest S-S offset whose P-P leg is within `angle` degrees of the vertical and `reach` m of offset."""
+        steepest = min(np.radians(angle), np.arctan(reach / (self.vp * self.pp_time)))
+        return float(self.offsets(np.sin(steepest))[2])
+
     def pp_moveout(self, offset: np.ndarray, vp: float | None = None) -> np.ndarray:
         return np.hypot(self.pp_time, offset / (vp or self.vp)) - self.pp_time
 
@@ -119,8 +124,7 @@ def add_event(
     frequencies = np.arange(np.ceil(band[0] / step), band[1] / step) * step
     pp_leg, layer = _pp_leg(pp, gate, centre, frequencies, shots)
     ps_leg, layer = _ps_leg(ps, gate._replace(vp=layer.vp), centre, frequencies)
-    sine = min(np.sin(np.radians(angle)), np.sin(np.arctan(pp.distance.max() / (layer.vp * layer.pp_time))))
-    longest = float(layer.offsets(sine)[2])
+    longest = layer.longest(angle, pp.distance.max())
     left, right = _pairs(ps, receivers, layer, longest)
     middle, offset = (receivers[left] + receivers[right]) / 2, receivers[right] - receivers[left]
 
@@ -129,6 +133,7 @@ def add_event(
     found = _integral(pp_leg.data, ps_leg.data, shots, receivers)[:, left, right]
     ideal = _integral(pp_leg.ideal, ps_leg.ideal, shots, receivers)[:, left, right]
     found *= ideal.conj() / (np.abs(ideal) + 1e-30) * delay(frequencies, gate.ss_time(centre) - gate.ss_time(middle))
+    found /= np.abs(ideal).mean(axis=0).max(initial=1e-30)  # or wider apertures would give louder events
 
     spectra, live = _bin(found, offset, middle, offsets, bins, mix)
     live &= offsets[:, None] <= longest

@@ -92,7 +92,7 @@ class ShearGates(PseudoShearStep):
             ps_time = ps_time + (self.ps_times_s - ps_time[:, middle])[:, None]
         along = pp.line["along"]
         panels = [
-            Panel.of(title, image, curves=[Curve("", along, row) for row in time])
+            Panel.of(title, image, curves=[Curve(f"{k + 1}", along, row) for k, row in enumerate(time)])
             for title, image, time in (("P-P", pp, pp_time), ("P-S", ps, ps_time))
         ]
         job.show("Pseudo-shear gates", *panels, caption="The centres of the gates at zero offset.")
@@ -130,10 +130,10 @@ class PseudoShear(PseudoShearStep):
         ss_time = 2 * gates["ps_time"] - gates["pp_time"]
         samples = int((1.1 * ss_time.max(initial=0) + 2 * gates.attrs["length"]) / dt)
         # A bin has every other multiple of the receiver interval, so an offset class spans two.
-        offsets = np.arange(spacing / 2, max(0.7 * reach, 3 * spacing), 2 * spacing)
+        offsets = np.arange(spacing / 2, max(self._longest(line, gates, reach), 3 * spacing), 2 * spacing)
 
         sets = [
-            traces.assign(late=-station_statics.pending(statics, traces.headers))
+            traces.assign(pending=station_statics.pending(statics, traces.headers))
             for traces, statics in ((vertical_traces, vertical_statics), (radial_traces, radial_statics))
         ]
         parts = []
@@ -153,6 +153,14 @@ class PseudoShear(PseudoShearStep):
         caption = f"Five CMP gathers from along the line, each with offsets to {offsets[-1]:.0f} m."
         job.show("Pseudo-shear gathers", Panel("", "Trace", "S-S time (s)", (), gathers, extent), caption=caption)
         return cube
+
+    def _longest(self, line: Table, gates: Table, reach: float) -> float:
+        """The longest S-S offset, with some room, whose P-P leg is within the angle and the spread."""
+        middle, longest = float(line["along"].mean()), 0.0
+        for gate in gates_at(gates, line["along"], middle):
+            layer = seismic.pseudo_shear.Layer.above(gate, middle)
+            longest = max(longest, 1.15 * layer.longest(self.max_angle_deg, reach))
+        return longest
 
     def _needed(self, gates: Table, pieces: list[np.ndarray], mix: float, *sets: TraceSet) -> list[TraceSet]:
         """The live P-P and P-S traces that some gate uses at some piece of these bins."""
@@ -209,8 +217,8 @@ def _gathers(
 
 def _spread(traces: TraceSet) -> Spread:
     headers, data = traces.headers, traces.read().data
-    if headers["late"].any():
-        data = seismic.splitting.advanced(data, traces.dt, headers["late"])
+    if headers["pending"].any():
+        data = seismic.shift.shift(data, traces.dt, headers["pending"])
     return seismic.gates.Spread(
         data, traces.dt, headers["source_along"], headers["receiver_along"], np.abs(headers["offset"])
     )

@@ -185,7 +185,7 @@ class Unsplit(Step):
             ratio, vps = (float(np.interp(top, s.times, s.data.mean(axis=0))) for s in (gamma, radial_velocities))
             point = headers["source_along"] + seismic.rays.asymptotic_point(path, ratio)
             angle, delay = seismic.splitting.between(splitting["angle"][k], splitting["delay"][k], along, point)
-            onset = seismic.vpvs_scan.ps_time(top, np.abs(headers["offset"]), vps, ratio) if top > 0 else 0 * delay
+            onset = seismic.moveout.traveltime(max(top, 1e-3), headers["offset"], vps, "nonhyperbolic", ratio) * (top > 0)
             layers[:, k] = np.column_stack([angle + line_azimuth(line, point) - azimuth, delay, onset])
         (radial,) = mix(job, _unsplit, radial_traces.assign(layers=layers), transverse_traces, ("radial",))
         job.report(layers=len(splitting))
