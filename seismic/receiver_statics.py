@@ -21,7 +21,7 @@ def align(stacks: np.ndarray, reach: int) -> np.ndarray:
     for _ in range(2):
         delays += _repick(_advanced(stacks, delays), 2 * reach)
         delays += _mend_breaks(_advanced(stacks, delays), 2 * reach)
-    delays = delays - np.median(delays)
+    delays = delays - delays.mean()
     # Further out than any static can be, a stack has matched noise, and its neighbours know better.
     return np.where(np.abs(delays) > 1.5 * reach, ndimage.median_filter(delays, 5, mode="nearest"), delays)
 
