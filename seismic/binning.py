@@ -75,8 +75,8 @@ class Bins:
 def normalise(sums: np.ndarray, fold: np.ndarray, reach: int = 0, fade: bool = False) -> np.ndarray:
     """Divide (bin, time) sums by their fold, and interpolate between live bins up to `reach` bins apart.
 
-    With `fade`, the data die away over `reach` bins into wider gaps and past their ends, so that a migration
-    finds no edge to diffract.
+    With `fade`, a mirror image of the data dies away over `reach` bins into wider gaps and past their ends, so
+    that a migration finds no edge to diffract. Repeating the last trace would turn its noise into an event.
     """
     out = np.empty(sums.shape, np.float32)
     _normalise(np.ascontiguousarray(sums, np.float32), np.ascontiguousarray(fold, np.float32), reach, fade, out)
@@ -117,18 +117,19 @@ def _normalise(sums: np.ndarray, fold: np.ndarray, reach: int, fade: bool, out: 
     for b in range(bins):
         for t in range(samples):
             out[b, t] = sums[b, t] / fold[b, t] if fold[b, t] > _LIVE else np.float32(0)
-    previous = np.full(samples, -1)
-    for b in range(bins + 1):
-        for t in range(samples):
-            if b < bins and fold[b, t] <= _LIVE:
-                continue
-            a, previous[t] = previous[t], b
-            bridged = a >= 0 and b < bins and b - a <= reach
-            if b - a > 1 and (bridged or fade):
-                span = b - a if bridged else reach
+    for fading in range(1 + fade):  # bridge first, so that there are no holes in what is mirrored
+        previous = np.full(samples, -1)
+        for b in range(bins + 1):
+            for t in range(samples):
+                if b < bins and fold[b, t] <= _LIVE:
+                    continue
+                a, previous[t] = previous[t], b
+                if b - a == 1 or (a >= 0 and b < bins and b - a <= reach) == fading:
+                    continue
+                span = reach if fading else b - a
                 for step in range(1, min(span, b - a)):
-                    weight = np.float32(1 - step / span)
-                    if a >= 0:
-                        out[a + step, t] += weight * out[a, t]
-                    if b < bins:
-                        out[b - step, t] += weight * out[b, t]
+                    weight, back = np.float32(1 - step / span), step * fading
+                    if a >= back:
+                        out[a + step, t] += weight * out[a - back, t]
+                    if b + back < bins:
+                        out[b - step, t] += weight * out[b + back, t]

@@ -5,7 +5,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
 _PATCH = (32, 0.3)  # bins, seconds
-_COHERENT = 0.25  # semblance; noise gives about 1 / bins
+_COHERENT = 0.4  # semblance; noise of a narrow band reaches 0.35
 
 
 def patch_dips(section: np.ndarray, dt: float, spacing: float, velocity: np.ndarray) -> np.ndarray:

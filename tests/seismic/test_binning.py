@@ -40,9 +40,8 @@ def test_short_gaps_are_bridged_and_long_ones_stay_empty_or_fade():
     fold[[2, 5, 15]] = 2
     sums = fold * np.arange(16)[:, None]
     assert binning.normalise(sums, fold, 4)[:, 0] == pytest.approx([0, 0, 2, 3, 4, 5, *[0] * 9, 15])
-    assert binning.normalise(sums, fold, 4, fade=True)[:10, 0] == pytest.approx(
-        [1, 1.5, 2, 3, 4, 5, 3.75, 2.5, 1.25, 0]
-    )
+    faded = binning.normalise(sums, fold, 4, fade=True)[:10, 0]
+    assert faded == pytest.approx([4 * 0.5, 3 * 0.75, 2, 3, 4, 5, 4 * 0.75, 3 * 0.5, 2 * 0.25, 0])
 
 
 def test_offset_planes_are_signed_or_absolute():

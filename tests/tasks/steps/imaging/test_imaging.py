@@ -6,6 +6,7 @@ import pytest
 from ccpflow.seismic import rays, reflectivity, wavelet
 from ccpflow.storage.errors import InputError
 from ccpflow.storage.model import Traces
+from ccpflow.tasks.steps.imaging.bursts import MuteBursts
 from ccpflow.tasks.steps.imaging.cube_stacks import AngleStacks, StackPlanes, WeightedStack
 from ccpflow.tasks.steps.imaging.phase_shift import PhaseShift
 from ccpflow.tasks.steps.imaging.planes import BinOffsets, Dmo, Kirchhoff
@@ -141,3 +142,17 @@ def test_residual_moveout_flattens_gathers_migrated_with_the_wrong_velocity(shoo
     assert np.ptp(cube.gathers(slice(125, 126)).argmax(axis=2)) >= 3
     assert (cube.then(step, step.design(job, cube)).gathers(slice(100, 150)).argmax(axis=2) == 200).all()
     assert job.quality["semblance_before"] < 0.8 < 0.9 < job.quality["semblance_after"]
+
+
+def test_a_burst_is_muted_but_a_strong_dip_and_a_bright_spot_are_kept(shoot, new_job):
+    def events(source, receiver):
+        bright = np.abs(source + 0.7 * (receiver - source) - 1900) < 150
+        return [*dipping(30)(source, receiver), (flat(source, receiver)[0][0] - 0.4, np.where(bright, 2, 0.1))]
+
+    gathers, step = shoot(events, SPLIT)["gathers"], MuteBursts()
+    data = gathers.source.data
+    data += np.random.default_rng(0).normal(0, 0.02, data.shape) * (data != 0)
+    data[2000, 200:250] += 10 * np.sin(np.arange(50))
+    muted = gathers.then(step, step.design(new_job(), gathers)).read().data
+    assert not muted[2000, 200:250].any()
+    assert np.sum(np.delete(muted - data, 2000, axis=0) ** 2) < 0.01 * np.sum(data**2)

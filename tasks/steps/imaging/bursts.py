@@ -1,0 +1,72 @@
+"""The last edit before imaging."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+from pydantic import Field
+
+from .... import seismic
+from ....storage.figures import Curve, Panel
+from ....storage.model import Table, Traces
+from ...job import Job
+from ...step import Filter
+from ...traceset import TraceSet
+
+_GROUP = 150  # traces that are judged together: enough for a firm median, and close enough to share a bright spot
+
+
+class MuteBursts(Filter):
+    """Mute bursts of noise in NMO-corrected traces, which a migration would smear into smiles.
+
+    A burst is a window far louder than the median of the traces that reflect nearby at that time. Muted samples
+    count as no fold, so the rest keep their amplitudes.
+    """
+
+    name = "mute_bursts"
+    takes = "gathers"
+
+    ratio: float = Field(3.5, ge=1.5)
+    """How many times the median RMS makes a burst."""
+    window_ms: float = Field(100, ge=20, le=2000)
+    """Length of the windows."""
+
+    def design(self, job: Job, gathers: TraceSet) -> dict[str, Any]:
+        window = max(1, round(self.window_ms / 1000 / gathers.dt))
+        level = np.concatenate(job.map(partial(_levels, window), job.split(gathers)))
+        share = 2 / 3 if job.mode == "ps" else 1 / 2
+        points = _points(gathers.headers, share)
+        edges = np.quantile(points, np.arange(1, len(points) // _GROUP) / max(1, len(points) // _GROUP))
+        place = np.searchsorted(edges, points)
+        limit = self.ratio * seismic.bursts.usual(level, place, edges.size + 1)
+
+        loud, live = level > limit[place], np.isfinite(level)
+        percent = 100 * loud.sum() / max(live.sum(), 1)
+        job.report(muted_percent=round(float(percent), 2))
+        if percent > 15:
+            job.warn(
+                f"{percent:.0f} % of the data are muted as bursts of noise. Check the edits and the gains.", "ratio"
+            )
+        curve = Curve(
+            "Muted", (np.arange(level.shape[1]) + 0.5) * window * gathers.dt, 100 * loud.sum(0) / live.sum(0).clip(1)
+        )
+        panel = Panel("Traces muted", "Time (s)", "Share (%)", [curve])
+        job.show(
+            "Bursts", panel, caption="A few percent is usual; a peak at a strong reflection would mean lost signal."
+        )
+        return {"window": window, "share": share, "edges": edges, "limit": limit}
+
+    def apply(self, traces: Traces, design: dict[str, Any]) -> Traces:
+        place = np.searchsorted(design["edges"], _points(traces.headers, design["share"]))
+        seismic.bursts.mute(traces.data, design["window"], design["limit"][place])
+        return traces
+
+
+def _points(headers: Table, share: float) -> np.ndarray:
+    return headers["source_along"] + share * (headers["receiver_along"] - headers["source_along"])
+
+
+def _levels(window: int, part: TraceSet) -> np.ndarray:
+    return np.concatenate([seismic.bursts.levels(block.data, window) for block in part.blocks()])
