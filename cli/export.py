@@ -1,0 +1,43 @@
+"""`ccpflow export`: a stage's traces, or the inverted logs, for other programs."""
+
+import os
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ..storage.errors import InputError
+
+_WHAT = "A stage (vertical.nmo), one of its outputs (ingest:radial), a product (vpvs), or `logs`."
+_FILE = "The file or URL to write: .sgy or .su for traces, .las for logs. By default WHAT.sgy or logs.las."
+
+
+def export(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="An output folder.", show_default=False)],
+    what: Annotated[str, typer.Argument(help=_WHAT, show_default=False)],
+    file: Annotated[str | None, typer.Argument(help=_FILE, show_default=False)] = None,
+    cdp: Annotated[int | None, typer.Option(help="For logs: the CDP number.")] = None,
+    at: Annotated[
+        tuple[float, float] | None, typer.Option(metavar="X Y", help="For logs: a position in the input's coordinates.")
+    ] = None,
+    force: Annotated[bool, typer.Option("--force", help="Replace the file if there is one.")] = False,
+) -> None:
+    """Write any finished stage as SEG-Y or SU, or the inverted logs at a position as LAS."""
+    from ..tasks.export import export_logs, export_traces
+    from ..tasks.folder import open_run
+
+    runner, logs = open_run(folder), what == "logs"
+    file = file or ("logs.las" if logs else what.replace(":", "_").replace("/", "_") + ".sgy")
+    suffixes = (".las",) if logs else (".sgy", ".segy", ".su")
+    if not file.lower().endswith(suffixes):
+        raise InputError(f"{file}: the name tells the format, so end it in {' or '.join(suffixes)}.")
+    if (cdp is not None) + (at is not None) > logs:
+        raise InputError("Only `logs` takes a position, as either --cdp or --at.")
+    if os.path.lexists(file) and not force:
+        raise InputError(f"{file} exists. Name another file, or replace it with --force.")
+    try:
+        su = file.lower().endswith(".su")
+        written = export_logs(runner, file, cdp, at) if logs else export_traces(runner, what, file, su)
+    except (PermissionError, NotADirectoryError, IsADirectoryError, FileExistsError) as error:
+        raise InputError(f"{file} cannot be written ({error.strerror}). Name another file.") from None
+    typer.echo(f"Wrote {file}: {written}")
