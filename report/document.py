@@ -40,7 +40,6 @@ def write_document(path: Location, title: str, body: Html, gallery: Gallery) -> 
     layout = {
         "figures": gallery.figures,
         "maps": {name: scales.colour_map(name) for name in scales.COLOUR_MAPS},
-        "colours": {"graph": scales.CURVE_COLOURS, "picture": scales.OVERLAY_COLOURS},
     }
     page = (
         '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">'

@@ -72,7 +72,7 @@ class Gallery:
     def add(self, figure: Figure, favoured: bool = False) -> int:
         """Take a figure and return its number. A favoured one is the last to lose resolution."""
         before = set(self._assets)
-        self.figures.append({"flip": figure.flip, "panels": [self._panel(panel) for panel in figure.panels]})
+        self.figures.append({"flip": figure.flip, "panels": [self._panel(figure, own) for own in figure.panels]})
         if favoured:
             self._favoured |= set(self._assets) - before
         return len(self.figures) - 1
@@ -97,13 +97,15 @@ class Gallery:
         self._assets.setdefault(name, asset)
         return name
 
-    def _panel(self, panel: Panel) -> dict[str, Any]:
+    def _panel(self, figure: Figure, panel: Panel) -> dict[str, Any]:
+        curves = zip(panel.curves, scales.curve_colours(figure, panel), strict=True)
         return {
             **{name: getattr(panel, name) for name in ("title", "xlabel", "ylabel", "unit", "colours", "cdp")},
             "bounds": scales.bounds(panel),
+            "view": scales.opening_view(panel),
             "map": scales.is_map(panel),
             "picture": None if panel.image is None else self._picture(panel, panel.image),
-            "curves": [self._curve(curve) for curve in panel.curves],
+            "curves": [self._curve(curve) | {"colour": colour} for curve, colour in curves],
         }
 
     def _picture(self, panel: Panel, image: np.ndarray) -> dict[str, Any]:

@@ -73,10 +73,9 @@ class Panel {
   constructor(spec, style) {
     this.spec = spec;
     this.style = style; // the figure's gain and colours
-    this.view = [...spec.bounds];
+    this.view = [...spec.view];
     this.canvas = document.createElement("canvas");
-    const palette = LAYOUT.colours[spec.picture ? "picture" : "graph"];
-    this.curves = spec.curves.map((curve, index) => ({ ...curve, colour: palette[index % palette.length] }));
+    this.curves = spec.curves;
   }
 
   get amplitudes() { return Boolean(this.spec.picture) && this.spec.colours === "seismic"; }
@@ -235,7 +234,12 @@ class Panel {
     const stroke = (strokeStyle, lineWidth) => {
       Object.assign(pen, { strokeStyle, lineWidth, lineJoin: "round" });
       pen.beginPath();
-      points.forEach((point, index) => pen[Number.isNaN((points[index - 1] ?? [NaN]).reduce((x, y) => x + y)) ? "moveTo" : "lineTo"](...point));
+      let joined = false;
+      for (const [x, y] of points) {
+        if (joined) pen.lineTo(x, y);
+        else pen.moveTo(x, y);
+        joined = !Number.isNaN(x + y);
+      }
       pen.stroke();
     };
     if (curve.style === "line") return stroke(curve.colour, 1.4);
@@ -306,6 +310,7 @@ class Panel {
     const value = this.valueOf(code);
     if (Number.isNaN(value)) return "no value";
     const text = (code === 255 ? "≥ " : code <= 1 ? "≤ " : "") + written(value, (picture.range[1] - picture.range[0]) / 100);
-    return this.amplitudes && !unit ? `Amplitude ${text}` : `Value ${text} ${unit}`.trim();
+    if (/^[A-Z]/.test(unit) && !/^.?(Hz|Pa)\b/.test(unit)) return `${unit} ${text}`; // a ratio's name, such as Vp/Vs
+    return `${this.amplitudes ? "Amplitude" : "Value"} ${text} ${unit}`.trim();
   }
 }

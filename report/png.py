@@ -36,7 +36,7 @@ def write_png(path: Location, title: str, figures: Sequence[Figure]) -> None:
             part.suptitle(figure.title, fontsize=11)
             part.supxlabel(textwrap.fill(caption.strip(), int(14 * width)), fontsize=9, color="#5a6675")
             for index, panel in enumerate(figure.panels):
-                _draw(part.add_subplot(count, math.ceil(len(figure.panels) / count), index + 1), panel)
+                _draw(part.add_subplot(count, math.ceil(len(figure.panels) / count), index + 1), figure, panel)
         with replacing(path) as file:
             sheet.savefig(file, format="png", dpi=120)
 
@@ -45,7 +45,7 @@ def _ramp(name: str) -> LinearSegmentedColormap:
     return LinearSegmentedColormap.from_list(name, scales.colour_map(name)).with_extremes(bad="#eeeeee")
 
 
-def _draw(axes: Any, panel: Panel) -> None:
+def _draw(axes: Any, figure: Figure, panel: Panel) -> None:
     left, right, top, bottom = scales.bounds(panel)
     picture = None
     if panel.image is not None:
@@ -56,15 +56,14 @@ def _draw(axes: Any, panel: Panel) -> None:
         axes.figure.colorbar(picture, ax=axes, label=label, aspect=40, pad=0.015)
     else:
         axes.grid(color="#e6eaee")
-    palette = scales.OVERLAY_COLOURS if picture else scales.CURVE_COLOURS
-    for index, curve in enumerate(panel.curves):
-        _draw_curve(axes, curve, palette[index % len(palette)], picture)
+    for curve, colour in zip(panel.curves, scales.curve_colours(figure, panel), strict=True):
+        _draw_curve(axes, curve, colour, picture)
     axes.set(title=panel.title, xlabel=panel.xlabel, ylabel=panel.ylabel, axisbelow=True)
     if scales.is_map(panel):
         axes.set_aspect("equal", "datalim")
         axes.locator_params(nbins=4)
     else:
-        axes.set(xlim=(left, right), ylim=(bottom, top))
+        axes.set(xlim=(left, right), ylim=scales.opening_view(panel)[:1:-1])
     if panel.cdp:
         first, rise = panel.cdp
         numbers = axes.secondary_xaxis("top", functions=(lambda x: first + rise * x, lambda n: (n - first) / rise))

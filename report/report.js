@@ -19,10 +19,11 @@ class Figure {
     const alike = pictures.every(({ spec: own }) => own.xlabel === pictures[0].spec.xlabel && own.ylabel === pictures[0].spec.ylabel);
     this.stack = pictures.length > 1 && (spec.flip || alike) ? pictures : spec.flip && !pictures.length ? this.panels : [];
     this.style.flip = spec.flip && this.stack.length > 1;
-    this.front = 0;
+    this.front = Math.max(0, this.stack.findIndex((panel) => panel.spec.title.startsWith("After")));
     this.readout = node.querySelector(".readout");
     node.classList.toggle("tall", spec.panels.some(({ picture, bounds }) => picture || bounds[2] < bounds[3]));
     const places = this.panels.length - (this.style.flip ? this.stack.length - 1 : 0);
+    node.classList.toggle("single", places === 1);
     node.style.flex = `${places + (pictures.length ? 0.7 : 0)} 1 ${Math.min(places, 3) * 340 + (pictures.length ? 220 : 0)}px`;
     for (const panel of this.panels) this.mount(panel);
     this.addTools(pictures);
@@ -72,7 +73,7 @@ class Figure {
       tools.append(group(...this.tabs));
     }
     if (pictures.length) tools.append(group(button("−", "Less gain", () => this.amplify(-1)), button("+", "More gain", () => this.amplify(1))));
-    const rest = group(button("Reset", "Undo the zoom and the gain", () => this.reset()));
+    const rest = group(button("Reset", "Show all of it, at the first gain", () => this.reset()));
     if (pictures.some((panel) => panel.amplitudes)) {
       rest.prepend(toggle("Colour", "Amplitudes in red (positive) and blue", () => (this.style.coloured = !this.style.coloured)));
     }

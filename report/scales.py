@@ -6,7 +6,7 @@ import re
 
 import numpy as np
 
-from ..storage.figures import Panel
+from ..storage.figures import Figure, Panel
 
 # Equal steps of lightness: white to black, viridis (van der Walt and Smith, 2015), and blue to red through near white.
 COLOUR_MAPS = {
@@ -19,7 +19,8 @@ CURVE_COLOURS = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9
 OVERLAY_COLOURS = ["#ff3b30", "#00c8ff", "#ffcc00", "#ff5cf0", "#2ee66b", "#ff9500"]
 POLARITY = "Positive amplitudes are black in grey pictures, and red in red and blue ones."
 
-CLIP_PERCENT = 99
+CLIP_PERCENT = 98  # of amplitudes
+TAIL_PERCENT = 0.3  # of a quantity, at each end: small anomalies are often the point
 _SAMPLE = 20_000  # values that are enough for a percentile
 
 
@@ -43,14 +44,38 @@ def colour_limits(values: np.ndarray, colours: str = "sequential") -> tuple[floa
         return -clip, clip
     if not some.size:
         return 0.0, 1.0
-    low, high = np.percentile(some, [100 - CLIP_PERCENT, CLIP_PERCENT])
+    low, high = np.percentile(some, [TAIL_PERCENT, 100 - TAIL_PERCENT])
     return _apart(*((low, high) if low < high else (some.min(), some.max())))
 
 
 def picture_limits(panel: Panel) -> tuple[float, float]:
     if panel.limits and np.isfinite(panel.limits).all():
         return _apart(*panel.limits)
-    return colour_limits(np.asarray(panel.image), panel.colours)
+    image = np.asarray(panel.image)
+    if panel.focus and panel.extent:
+        y = np.linspace(*panel.extent[2:], image.shape[1])
+        image = image[:, (y >= min(panel.focus)) & (y <= max(panel.focus))]
+    return colour_limits(image, panel.colours)
+
+
+def opening_view(panel: Panel) -> tuple[float, float, float, float]:
+    """The bounds, narrowed to a picture's focus and a margin around it."""
+    left, right, top, bottom = bounds(panel)
+    if panel.focus and panel.image is not None:
+        margin = 0.12 * (panel.focus[1] - panel.focus[0])
+        first, last = max(top, panel.focus[0] - margin), min(bottom, panel.focus[1] + margin)
+        top, bottom = (float(first), float(last)) if first < last else (top, bottom)
+    return left, right, top, bottom
+
+
+def curve_colours(figure: Figure, panel: Panel) -> list[str]:
+    """A label keeps its colour in all the panels of a figure, as long as there are colours enough."""
+    palette = CURVE_COLOURS if panel.image is None else OVERLAY_COLOURS
+    kin = [other for other in figure.panels if len(other.curves) > 1 and (other.image is None) == (panel.image is None)]
+    labels = list(dict.fromkeys(curve.label for other in kin for curve in other.curves))
+    own = [curve.label for curve in panel.curves]
+    shared = 1 < len(set(own)) == len(own) and len(labels) <= len(palette)
+    return [palette[(labels.index(label) if shared else index) % len(palette)] for index, label in enumerate(own)]
 
 
 def bounds(panel: Panel) -> tuple[float, float, float, float]:

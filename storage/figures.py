@@ -52,6 +52,7 @@ class Panel:
     unit: str = ""
     limits: tuple[float, float] | None = None
     y_down: bool = False
+    focus: tuple[float, float] | None = None  # the part of y that a picture opens on, and takes its colours from
     cdp: tuple[float, float] | None = None  # the CDP number at x = 0, and its rise with each unit of x
 
     @classmethod

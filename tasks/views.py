@@ -21,6 +21,10 @@ OPENING = {"vpvs": "Vp/Vs", "vp": "Vp", "pp_migrated": "P-P image", "ps_pp_time"
 LOG_SMOOTHING = 0.003  # s of P-P time: about what the seismic resolves
 PRESTACK_AGC = 0.5  # s
 MOST_GRAPHS = 8  # of a table's columns
+_LOGGED = (
+    "The logged interval. The strip is the well's log, smoothed, in the section's colours; "
+    "the inversion uses that log, so their agreement is no test of it. "
+)
 
 
 @dataclass(frozen=True)
@@ -69,7 +73,10 @@ def opening_figure(runner: Runner) -> Figure | None:
     if not panels:
         return None
     logged = any(curve.values is not None for curve in panels[0].curves)
-    caption = "The strip is the well's own log, smoothed, in the section's colours. " if logged else ""
+    caption = _LOGGED if logged else ""
+    if logged:  # open on the times that the wells calibrate
+        times = np.concatenate([own.y[np.isfinite(own.values)] for own in panels[0].curves if own.values is not None])
+        panels = [replace(panel, focus=(times.min(), times.max())) for panel in panels] if times.size else panels
     if shift := round(1000 * products.datum_shift("pp")):
         caption += f"Times are from the final datum: add {shift} ms to those of the stages' figures."
     return Figure("Result", panels, caption, flip=True)
@@ -169,4 +176,5 @@ def _windowed(panel: Panel, window: tuple[float, float] | None) -> Panel:
         raise InputError(
             f"Nothing lies between {window[0]:g} and {window[1]:g}: the axis runs from {times[0]:g} to {times[-1]:g}."
         )
-    return replace(panel, image=panel.image[:, kept], extent=(*panel.extent[:2], times[kept[0]], times[kept[-1]]))
+    extent = (*panel.extent[:2], times[kept[0]], times[kept[-1]])
+    return replace(panel, image=panel.image[:, kept], extent=extent, focus=None)

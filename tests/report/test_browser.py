@@ -1,10 +1,12 @@
 """The report in headless Chromium."""
 
+import io
 import re
 import shutil
 
 import numpy as np
 import pytest
+from PIL import Image
 from playwright.sync_api import expect, sync_playwright
 
 from ccpflow.report.contents import Report, StageReport
@@ -72,8 +74,8 @@ def drag(figure, start, end):
 
 
 def middle_colour(figure):
-    script = "c => [...c.getContext('2d').getImageData(c.width / 2, c.height / 2, 1, 1).data.slice(0, 3)]"
-    return figure.locator("canvas:visible").first.evaluate(script)
+    shot = Image.open(io.BytesIO(figure.locator("canvas:visible").first.screenshot())).convert("RGB")
+    return shot.getpixel((shot.width // 2, shot.height // 2))
 
 
 def test_the_cursor_reads_position_time_and_value(figure):
