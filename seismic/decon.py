@@ -113,9 +113,9 @@ def inverse_spectra(
     held = np.clip(np.arange(len(at)), *np.searchsorted(at, [band[0] + at[2], 0.85 * band[1]]))
     rings = terms.offset[len(terms.offset) // 3 :]
     wavelet = np.median(rings - rings.mean(axis=1, keepdims=True), axis=0) + rings.mean()
-    wavelet = np.exp(2 * wavelet) / reflectivity_colour(at, blueness) ** 2
-    mean = np.log(wavelet + prewhitening * wavelet[at <= band[1]].mean()) / 2
-    return -(terms.source[:, held] + mean).astype(np.float32), -terms.receiver[:, held].astype(np.float32)
+    wavelets = np.exp(2 * (wavelet + terms.source[:, held])) / reflectivity_colour(at, blueness) ** 2
+    wavelets += prewhitening * wavelets[:, at <= band[1]].mean(axis=1, keepdims=True)
+    return (-np.log(wavelets) / 2).astype(np.float32), -terms.receiver[:, held].astype(np.float32)
 
 
 def surface_consistent(

@@ -5,7 +5,7 @@ from scipy import fft
 
 from .jit import kernel
 
-DAMPING = 1e-3  # share of the zero lag added to the normal equations
+DAMPING = 0.03  # share of the zero lag added to the normal equations; it keeps the filters of smooth sections tame
 
 
 def fx_decon(
@@ -71,8 +71,14 @@ def _predict(spectra: np.ndarray, traces: int, length: int) -> None:
             real[x], imag[x] = row[x].real, row[x].imag
         _subtract_prediction(left, taps, found)
         _subtract_prediction(left, taps, found)
+        # What is left is taken for noise, at the scale that removes the most: so energy is never added.
+        shared, energy = 0.0, 1e-300
         for x in range(count):
-            row[x] -= complex(real[x], imag[x])
+            shared += np.float64(real[x]) * row[x].real + np.float64(imag[x]) * row[x].imag
+            energy += np.float64(real[x]) * real[x] + np.float64(imag[x]) * imag[x]
+        scale = np.float32(min(max(shared / energy, 0.0), 1.0))
+        for x in range(count):
+            row[x] -= complex(scale * real[x], scale * imag[x])
 
 
 @kernel

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy import ndimage
 
 from ccpflow.seismic import fk, fx
 
@@ -70,3 +71,13 @@ def test_fx_decon_leaves_a_clean_section_with_a_bright_spot_and_a_mute():
 def test_fx_decon_keeps_flat_events_on_any_number_of_traces(count):
     section = event(np.zeros(count), 0.5, 0)
     assert fx.fx_decon(section, DT, 125) == pytest.approx(section, abs=0.01)
+
+
+def test_fx_decon_adds_nothing_to_a_smooth_section():
+    """Migration leaves only gentle dips, whose prediction filters have huge gains at the wavenumbers in between."""
+    rng = np.random.default_rng(3)
+    section = ndimage.gaussian_filter(rng.normal(size=(65, TIME.size)), (2.5, 1)).astype(np.float32)
+    section += 0.01 * section.std() * rng.standard_normal(section.shape, np.float32)
+    out = fx.fx_decon(section, DT, 125)
+    assert decibels(section, out) > 25
+    assert np.abs(np.diff(out, 2, axis=0)).mean() < 1.25 * np.abs(np.diff(section, 2, axis=0)).mean()
