@@ -1,1 +1,5 @@
 """Commands: parse, call a flow, print."""
+
+from .app import main
+
+__all__ = ["main"]

@@ -1,103 +1,165 @@
-"""Zarr arrays whose chunks carry checksums, and whose missing chunks are errors, never zeros."""
+"""Zarr arrays whose chunks carry checksums, and whose missing chunks are errors, never zeros.
+
+The zarr library lays down the metadata. Chunks are only ever moved whole, so they are read and written here,
+without its event loop and its copies.
+"""
 
 from __future__ import annotations
 
+import itertools
+import json
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cache
 from typing import Any
 
 import numpy as np
 
+from . import objects
 from .errors import DamagedChunkError
-from .files import is_url
+
+_written: ContextVar[list[str]] = ContextVar("written")
 
 
-def _store(url: str) -> Any:
-    from zarr.storage import FsspecStore, LocalStore
-
-    return FsspecStore.from_url(url) if is_url(url) else LocalStore(url)
-
-
-def create(
-    checkpoint: str, path: str, shape: tuple[int, ...], chunks: tuple[int, ...], dtype: Any, dims: tuple[str, ...],
-    compact: bool = False,
-) -> Any:  # fmt: skip
-    """Declare an array, and leave any chunks of an earlier attempt in place."""
+@cache
+def _template(dtype: str, compact: bool) -> str:
     import zarr
     from zarr.codecs import Crc32cCodec, ZstdCodec
-    from zarr.core.sync import sync
 
-    store = _store(f"{checkpoint}/{path}")
-    sync(store.delete("zarr.json"))
-    return zarr.create_array(
-        store, shape=shape, chunks=tuple(max(size, 1) for size in chunks), dtype=dtype, dimension_names=dims,
+    documents: dict[str, Any] = {}
+    zarr.create_array(
+        documents,
+        shape=(1,),
+        dtype=dtype,
         compressors=[ZstdCodec(level=1), Crc32cCodec()] if compact else [Crc32cCodec()],
-        chunk_key_encoding={"name": "default", "separator": "."}, config={"write_empty_chunks": True},
-    )  # fmt: skip
+        chunk_key_encoding={"name": "default", "separator": "."},
+    )
+    return documents["zarr.json"].to_bytes().decode()
 
 
-def write_whole(checkpoint: str, path: str, array: np.ndarray, dims: tuple[str, ...]) -> None:
-    dtype = str if array.dtype.kind in "UOT" else array.dtype
-    create(checkpoint, path, array.shape, array.shape, dtype, dims)[...] = array
+def _metadata(
+    shape: tuple[int, ...], chunks: tuple[int, ...], dtype: str, dims: tuple[str, ...], compact: bool = False
+) -> bytes:
+    grid = {"name": "regular", "configuration": {"chunk_shape": [max(int(size), 1) for size in chunks]}}
+    layout = {"shape": [int(size) for size in shape], "chunk_grid": grid, "dimension_names": dims}
+    return json.dumps(json.loads(_template(dtype, compact)) | layout).encode()
+
+
+def _key(index: tuple[int, ...]) -> str:
+    return ".".join(map(str, ("c", *index)))
+
+
+def _chunk(checkpoint: str, name: str) -> np.ndarray:
+    content = objects.get_checked(f"{checkpoint}/{name}")
+    if content is None:
+        raise DamagedChunkError(checkpoint, name)
+    return content
+
+
+def encode_whole(path: str, array: np.ndarray, dims: tuple[str, ...]) -> dict[str, tuple[Any, ...]]:
+    """The objects of an array that is one chunk, by name."""
+    if array.dtype.kind in "UOT":
+        from numcodecs import VLenUTF8
+
+        dtype, content = "string", VLenUTF8().encode(array.astype(object).ravel())
+    else:
+        dtype, content = array.dtype.name, np.ascontiguousarray(array, array.dtype.newbyteorder("<")).ravel()
+    found: dict[str, tuple[Any, ...]] = {f"{path}/zarr.json": (_metadata(array.shape, array.shape, dtype, dims),)}
+    if array.size:
+        found[f"{path}/{_key((0,) * array.ndim)}"] = (content, objects.checksum(content))
+    return found
 
 
 def read_whole(checkpoint: str, path: str) -> np.ndarray:
-    array = _read(checkpoint, path, ...)
-    return np.array(array.tolist(), str) if array.dtype.kind in "OT" else array
-
-
-@lru_cache(maxsize=64)
-def _open(checkpoint: str, path: str) -> Any:
-    import zarr
-    from zarr.storage import WrapperStore
-
-    class Strict(WrapperStore):
-        async def get(self, key: str, prototype: Any, byte_range: Any = None) -> Any:
-            found = await self._store.get(key, prototype, byte_range)
-            if found is None:
-                raise DamagedChunkError(checkpoint, f"{path}/{key}")
-            return found
-
-    array = zarr.open_array(Strict(_store(f"{checkpoint}/{path}")), zarr_format=3, mode="r+")
-    return array.with_config({"write_empty_chunks": True})
-
-
-def _read(checkpoint: str, path: str, region: Any, chunk: str = "") -> np.ndarray:
     try:
-        return np.asarray(_open(checkpoint, path)[region])
-    except ValueError as error:  # how Zarr reports a wrong checksum
-        raise DamagedChunkError(checkpoint, f"{path}/{chunk}") from error
+        metadata = json.loads(objects.get(f"{checkpoint}/{path}/zarr.json") or b"")
+        shape, text = metadata["shape"], metadata["data_type"] == "string"
+        dtype = np.dtype(str if text else metadata["data_type"])
+        if not math.prod(shape):
+            return np.empty(shape, dtype)
+        content = _chunk(checkpoint, f"{path}/{_key((0,) * len(shape))}")
+        if text:
+            from numcodecs import VLenUTF8
+
+            return np.array(VLenUTF8().decode(content).tolist(), str).reshape(shape)
+        return content.view(dtype.newbyteorder("<")).reshape(shape).astype(dtype)
+    except (ValueError, KeyError, TypeError) as error:
+        raise DamagedChunkError(checkpoint, f"{path}/zarr.json") from error
+
+
+@contextmanager
+def noting_writes() -> Iterator[list[str]]:
+    """Collect the names of the chunks that this thread writes."""
+    names: list[str] = []
+    token = _written.set(names)
+    try:
+        yield names
+    finally:
+        _written.reset(token)
 
 
 @dataclass(frozen=True)
 class StoredArray:
-    """Traces in a checkpoint: (trace, time), or (offset, ccp, time) with its rows running through each plane."""
+    """Traces in a checkpoint: (trace, time), or (offset, ccp, time) with its rows running through each plane.
+
+    A chunk is a run of whole traces in one plane. A `compact` array is compressed, which pays for folds only.
+    """
 
     checkpoint: str
     path: str
     shape: tuple[int, ...]
     chunks: tuple[int, ...]
+    compact: bool = False
+
+    def declare(self, dims: tuple[str, ...]) -> None:
+        """Write the metadata, and leave any chunks of an earlier attempt in place."""
+        metadata = _metadata(self.shape, self.chunks, "float32", dims, self.compact)
+        objects.put(f"{self.checkpoint}/{self.path}/zarr.json", metadata)
 
     def run_length(self) -> int:
         return self.chunks[-2]
 
     def write(self, region: tuple[slice, ...], data: np.ndarray) -> None:
         """Write whole chunks. A chunk has one writer, and writing it again does no harm."""
-        shape = [len(range(*span.indices(size))) for span, size in zip(region, self.shape, strict=False)]
-        shape += self.shape[len(shape) :]
-        data = np.broadcast_to(data, shape) if data.size != math.prod(shape) else data.reshape(shape)
-        _open(self.checkpoint, self.path)[region] = data.astype(np.float32, copy=False)
+        spans = itertools.zip_longest(region, self.shape, fillvalue=slice(None))
+        *planes, rows, _ = ranges = [range(*span.indices(size)) for span, size in spans]  # type: ignore[arg-type]
+        size, shape = self.run_length(), [len(along) for along in ranges]
+        if rows.start % size or (rows.stop % size and rows.stop != self.shape[-2]):
+            raise ValueError(f"rows {rows.start} to {rows.stop} are not whole chunks of {size}")
+        data = data.reshape(shape) if data.size == math.prod(shape) else np.broadcast_to(data, shape)
+        for lead, plane in zip(itertools.product(*planes), data.reshape(-1, *shape[-2:]), strict=True):
+            for start in range(0, len(rows), size):
+                self._write_chunk((*lead, (rows.start + start) // size, 0), plane[start : start + size])
+
+    def _write_chunk(self, index: tuple[int, ...], traces: np.ndarray) -> None:
+        if lacking := self.run_length() - len(traces):
+            traces = np.pad(traces, ((0, lacking), (0, 0)))
+        content = np.ascontiguousarray(traces, "<f4").ravel()
+        if self.compact:
+            from numcodecs import Zstd
+
+            content = Zstd(level=1).encode(content)
+        name = f"{self.path}/{_key(index)}"
+        objects.put(f"{self.checkpoint}/{name}", content, objects.checksum(content))
+        _written.get([]).append(name)
 
     def read(self, rows: np.ndarray) -> np.ndarray:
-        size = self.run_length()
         plane, position = np.divmod(rows, self.shape[-2])
-        number, within = np.divmod(position, size)
+        number, within = np.divmod(position, self.run_length())
         edges = [0, *(np.flatnonzero(np.diff(plane) | np.diff(number)) + 1), len(rows)] if len(rows) else []
         data = np.empty((len(rows), self.shape[-1]), np.float32)
-        for start, stop in zip(edges, edges[1:], strict=False):  # noqa: RUF007
-            lead, first = (int(plane[start]),) * (len(self.shape) - 2), int(number[start])
-            name = ".".join(map(str, ("c", *lead, first, 0)))
-            chunk = _read(self.checkpoint, self.path, (*lead, slice(first * size, (first + 1) * size)), name)
-            np.take(chunk, within[start:stop], axis=0, out=data[start:stop], mode="clip")
+        for start, stop in itertools.pairwise(edges):
+            index = (*(int(plane[start]),) * (len(self.shape) - 2), int(number[start]), 0)
+            np.take(self._read_chunk(index), within[start:stop], axis=0, out=data[start:stop], mode="clip")
         return data
+
+    def _read_chunk(self, index: tuple[int, ...]) -> np.ndarray:
+        content = _chunk(self.checkpoint, f"{self.path}/{_key(index)}")
+        if self.compact:
+            from numcodecs import Zstd
+
+            content = Zstd().decode(content)
+        return np.frombuffer(content, "<f4").reshape(self.chunks[-2:])

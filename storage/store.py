@@ -3,79 +3,118 @@
 from __future__ import annotations
 
 import json
-import shutil
+import re
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
-from pathlib import Path
+from pathlib import PurePosixPath
 from typing import Any
 
 import numpy as np
 
-from . import arrays
-from .errors import InputError
-from .files import filesystem, is_url, replacing
+from . import arrays, objects, values
+from .errors import DamagedChunkError, InputError
 
 FORMAT_VERSION = 1
+SEAL = "zarr.json"
+CHUNKING = "chunking"
+
+# What ccpflow writes into a checkpoint, including what a kill in mid-write leaves.
+_OWN = re.compile(
+    r"(?P<checkpoint>[\w.-]+-[0-9a-f]{20})/(work/(chunking|\d+-\d+-of-\d+)|(\w+/)*"
+    r"(zarr\.json|c(\.\d+)*|(?P<partial>\.[^/]+\.[0-9a-f]{8}\.partial)))"
+)
 
 
-def get(url: str) -> bytes | None:
-    try:
-        if is_url(url):
-            system, path = filesystem(url)
-            return system.cat_file(path)
-        return Path(url).read_bytes()
-    except FileNotFoundError:
-        return None
+def _group(attributes: Mapping[str, Any]) -> bytes:
+    return json.dumps({"zarr_format": 3, "node_type": "group", "attributes": attributes}).encode()
 
 
-def put(url: str, content: bytes) -> None:
-    with replacing(url) as file:
-        file.write(content)
-
-
-def remove(url: str) -> None:
-    if is_url(url):
-        system, path = filesystem(url)
-        if system.exists(path):
-            system.rm(path, recursive=True)
-    else:
-        shutil.rmtree(url, ignore_errors=True)
-
-
-def _write_group(url: str, attributes: dict[str, Any]) -> None:
-    put(f"{url}/zarr.json", json.dumps({"zarr_format": 3, "node_type": "group", "attributes": attributes}).encode())
-
-
-def _read_group(url: str) -> dict[str, Any] | None:
-    content = get(f"{url}/zarr.json")
-    return None if content is None else json.loads(content)["attributes"]
+def _signature(record: Mapping[str, Any]) -> str:
+    return objects.checksum(json.dumps(record).encode()).hex()
 
 
 @dataclass(frozen=True)
 class Checkpoint:
-    """The results of one stage. Its own group's metadata is written last, and is its seal."""
+    """The results of one stage. Its own group's metadata is written last, and is its seal.
+
+    Until then, `work/` holds a note for each finished task: its result, and the chunks that it wrote.
+    """
 
     url: str
 
     def record(self) -> dict[str, Any] | None:
-        """What the seal says; None until there is one."""
-        return _read_group(self.url)
+        """What the seal says; None while there is no sound one."""
+        content = objects.get(f"{self.url}/{SEAL}")
+        try:
+            record = json.loads(content or b"")["attributes"]
+            signature = record.pop("checksum", None)
+        except (ValueError, KeyError):
+            return None
+        return record if signature in (None, _signature(record)) else None
 
     def seal(self, record: dict[str, Any], small: dict[str, tuple[np.ndarray, tuple[str, ...]]]) -> None:
+        groups = {parent for path in small for parent in PurePosixPath(path).parents[:-1]}
+        contents: dict[str, Any] = {f"{group}/zarr.json": (_group({}),) for group in groups}
         for path, (array, dims) in small.items():
-            arrays.write_whole(self.url, path, array, dims)
-        for group in {parent for path in small for parent in Path(path).parents[:-1]}:
-            _write_group(f"{self.url}/{group.as_posix()}", {})
-        _write_group(self.url, record)
-        remove(f"{self.url}/work")
+            contents |= arrays.encode_whole(path, array, dims)
+        objects.put_all(self.url, contents)
+        record = record | {"arrays": list(small)}
+        objects.put(f"{self.url}/{SEAL}", _group(record | {"checksum": _signature(record)}))
+        self.drop_notes(self.notes())
 
     def array(self, path: str) -> np.ndarray:
         return arrays.read_whole(self.url, path)
 
-    def read_work(self, name: str) -> bytes | None:
-        return get(f"{self.url}/work/{name}")
+    def notes(self) -> set[str]:
+        return set(objects.sizes(f"{self.url}/work"))
 
-    def write_work(self, name: str, content: bytes) -> None:
-        put(f"{self.url}/work/{name}", content)
+    def read_note(self, name: str) -> bytes | None:
+        """None if it is absent or damaged."""
+        content = objects.get_checked(f"{self.url}/work/{name}")
+        return None if content is None else content.tobytes()
+
+    def write_note(self, name: str, result: Any, wrote: Collection[str] = ()) -> bytes:
+        """Record a finished task. `values.loads` of the note gives `result` and `wrote` again."""
+        note = values.dumps((result, list(wrote)))
+        objects.put(f"{self.url}/work/{name}", note, objects.checksum(note))
+        return note
+
+    def drop_notes(self, names: Collection[str]) -> None:
+        objects.delete(self.url, [f"work/{name}" for name in names])
+
+    def damage(self) -> list[str]:
+        """Read everything, and name the objects that are missing or fail their checksums."""
+        record = self.record()
+        if record is None and objects.get(f"{self.url}/{SEAL}") is not None:
+            return [SEAL]
+        chunks = [chunk for _, wrote in self._writers(record).values() for chunk in wrote]
+        damaged = [chunk for chunk in chunks if objects.get_checked(f"{self.url}/{chunk}") is None]
+        for path in (record or {}).get("arrays", ()):
+            try:
+                self.array(path)
+            except DamagedChunkError as error:
+                damaged.append(error.chunk)
+        return damaged
+
+    def reopen(self, damaged: Collection[str]) -> None:
+        """Break the seal, and leave as finished every task whose chunks are sound, so that only the rest run again."""
+        record = self.record()
+        writers = self._writers(record)
+        lost = {name for name, (_, wrote) in writers.items() if not set(wrote).isdisjoint(damaged)}
+        self.drop_notes(lost)
+        if record and writers:
+            self.write_note(CHUNKING, record["chunk_bytes"])
+            for name, (only_wrote, wrote) in writers.items():
+                if only_wrote and name not in lost:
+                    self.write_note(name, None, wrote)
+        objects.delete(self.url, [SEAL])
+
+    def _writers(self, record: dict[str, Any] | None) -> dict[str, tuple[bool, list[str]]]:
+        """For each task that wrote chunks: whether it did nothing else, and their names."""
+        if record is not None:
+            return record.get("writers", {})
+        notes = {name: values.loads(note) for name in self.notes() if (note := self.read_note(name))}
+        return {name: (result is None, wrote) for name, (result, wrote) in notes.items() if wrote}
 
 
 @dataclass(frozen=True)
@@ -84,14 +123,38 @@ class Store:
 
     def prepare(self) -> None:
         """Create the store, or check that this version can read it."""
-        attributes = _read_group(self.url)
-        if attributes is None:
-            _write_group(self.url, {"ccpflow_format": FORMAT_VERSION})
-        elif attributes.get("ccpflow_format") != FORMAT_VERSION:
+        if not self.exists():
+            objects.put(f"{self.url}/zarr.json", _group({"ccpflow_format": FORMAT_VERSION}))
+
+    def exists(self) -> bool:
+        """Whether there is a store here. One that this version cannot read is an error."""
+        try:
+            attributes = json.loads(objects.get(f"{self.url}/zarr.json") or b"").get("attributes", {})
+        except ValueError:  # absent, or cut short; each checkpoint stands on its own checksums
+            return False
+        if "ccpflow_format" not in attributes:
+            raise InputError(f"{self.url} holds Zarr data that is not ccpflow's. Choose another folder for the store.")
+        if attributes["ccpflow_format"] != FORMAT_VERSION:
             raise InputError(
-                f"{self.url}: store format {attributes.get('ccpflow_format')}, and this ccpflow reads format "
+                f"{self.url}: store format {attributes['ccpflow_format']}, and this ccpflow reads format "
                 f"{FORMAT_VERSION}. Upgrade ccpflow, or choose another --out folder."
             )
+        return True
 
     def checkpoint(self, name: str) -> Checkpoint:
         return Checkpoint(f"{self.url}/{name}")
+
+    def leftovers(self, wanted: Collection[str]) -> dict[str, dict[str, int]]:
+        """By checkpoint, the sizes of ccpflow's own objects that no `wanted` checkpoint needs. Seals come first."""
+        found: dict[str, dict[str, int]] = {}
+        for name, size in sorted(objects.sizes(self.url).items(), key=lambda item: (item[0].count("/"), item[0])):
+            own = _OWN.fullmatch(name)
+            if own and (own["partial"] or own["checkpoint"] not in wanted):
+                found.setdefault(own["checkpoint"], {})[name] = size
+        return found
+
+    def remove(self, checkpoint: str, names: Collection[str]) -> None:
+        """Delete objects of one checkpoint: its seal first, so that an interruption leaves nothing that looks whole."""
+        first = {name for name in names if name == f"{checkpoint}/{SEAL}" or name.startswith(f"{checkpoint}/work/")}
+        objects.delete(self.url, first)
+        objects.delete(self.url, [name for name in names if name not in first])

@@ -48,7 +48,8 @@ class Flattener:
         if isinstance(value, Traces):
             return {"kind": "traces", "state": self.describe((value.data, value.dt, value.headers), path)}
         if isinstance(value, Mapping):
-            return {"kind": "dict", "items": {key: self.describe(item, f"{path}/{_safe(key)}") for key, item in value.items()}}  # fmt: skip
+            entries = {key: self.describe(item, f"{path}/{_safe(key)}") for key, item in value.items()}
+            return {"kind": "dict", "items": entries}
         if isinstance(value, list | tuple):
             items = [self.describe(item, f"{path}/{i}") for i, item in enumerate(value)]
             return {"kind": "list" if isinstance(value, list) else "tuple", "items": items}

@@ -83,7 +83,8 @@ class Job:
         if isinstance(traces, Cube):
             count = len(traces.line)
             stored = self._cube_array("cube", traces.offsets, traces.line, traces.dt, traces.samples)
-            writes = [(stored, (slice(i, i + 1),), traces.take(slice(i * count, (i + 1) * count))) for i in range(len(traces.offsets))]  # fmt: skip
+            planes = range(len(traces.offsets))
+            writes = [(stored, (slice(i, i + 1),), traces.take(slice(i * count, (i + 1) * count))) for i in planes]
         else:
             shape = (len(traces), traces.samples)
             size = math.ceil(len(traces) / math.ceil(4 * math.prod(shape) / self.passes.chunk_bytes))

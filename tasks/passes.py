@@ -2,32 +2,35 @@
 
 from __future__ import annotations
 
-import json
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, Protocol
 
 import numpy as np
 
 from ..storage import arrays, values
-from ..storage.store import Checkpoint
+from ..storage.store import CHUNKING, Checkpoint
 
 CHUNK_BYTES = 8 << 20
 
 
 class Executor(Protocol):
-    chunk_bytes: int
+    @property
+    def chunk_bytes(self) -> int:
+        """The size of one task's traces that suits the workers."""
+        ...
 
     def map(self, function: Callable[[Any], Any], items: Sequence[Any]) -> Iterator[Any]:
         """The results in order, with few enough tasks in flight that they do not pile up."""
         ...
 
 
+@dataclass
 class InProcess:
     """Runs the chunks one after another, in this process."""
 
-    chunk_bytes = CHUNK_BYTES
+    chunk_bytes: int = CHUNK_BYTES
 
     def map(self, function: Callable[[Any], Any], items: Sequence[Any]) -> Iterator[Any]:
         return map(function, items)
@@ -43,36 +46,44 @@ class Passes:
     computed: int = 0
     reused: int = 0
     coordinates: dict[str, tuple[np.ndarray, tuple[str, ...]]] = field(default_factory=dict)
-    _count: int = 0
+    writers: dict[str, tuple[bool, list[str]]] = field(default_factory=dict)
+    _passes: int = 0
+    _chunks: int = 0
     _arrays: int = 0
-    _chunk_bytes: int = 0
 
-    @property
+    @cached_property
     def chunk_bytes(self) -> int:
         """Recorded at the first attempt, so that other workers can finish the same chunks."""
-        if not self._chunk_bytes:
-            recorded = self.checkpoint.read_work("chunking.json")
-            self._chunk_bytes = json.loads(recorded)["bytes"] if recorded else self.executor.chunk_bytes
-            if not recorded:
-                self.checkpoint.write_work("chunking.json", json.dumps({"bytes": self._chunk_bytes}).encode())
-        return self._chunk_bytes
+        if note := self.checkpoint.read_note(CHUNKING):
+            return values.loads(note)[0]
+        if not self._passes:  # without their chunking, the notes of an earlier attempt mean nothing
+            self.checkpoint.drop_notes(self.checkpoint.notes())
+        size = self.executor.chunk_bytes
+        self.checkpoint.write_note(CHUNKING, size)
+        return size
 
     def run(self, function: Callable[[Any], Any], parts: Sequence[Any]) -> Iterator[Any]:
-        self._count += 1
-        names = [f"{self._count}-{index}.npz" for index in range(len(parts))]
-        return self._results(function, parts, names)
+        _ = self.chunk_bytes  # on record before any chunk is
+        self._passes += 1
+        self._chunks += len(parts)
+        named = [(f"{self._passes}-{index}-of-{len(parts)}", part) for index, part in enumerate(parts)]
+        return self._results(partial(_run_chunk, function, self.checkpoint), named)
 
-    def _results(self, function: Callable[[Any], Any], parts: Sequence[Any], names: list[str]) -> Iterator[Any]:
-        done = {name for name in names if self.checkpoint.read_work(name) is not None}
-        todo = [(name, part) for name, part in zip(names, parts, strict=True) if name not in done]
-        total = self.computed + self.reused + len(names)
-        fresh = self.executor.map(partial(_run_chunk, function, self.checkpoint), todo)
-        for name in names:
-            packed = self.checkpoint.read_work(name) if name in done else next(fresh)
-            self.reused += name in done
-            self.computed += name not in done
-            self.progress(self.computed + self.reused, total)
-            yield values.loads(packed or b"")
+    def _results(self, work: Callable[[Any], bytes], chunks: list[tuple[str, Any]]) -> Iterator[Any]:
+        noted = self.checkpoint.notes()
+        fresh = self.executor.map(work, [chunk for chunk in chunks if chunk[0] not in noted])
+        self.progress(self.computed + self.reused, self._chunks)
+        for name, part in chunks:
+            if name in noted and (note := self.checkpoint.read_note(name)):
+                self.reused += 1
+            else:
+                note = next(self.executor.map(work, [(name, part)]) if name in noted else fresh)
+                self.computed += 1
+            result, wrote = values.loads(note)
+            if wrote:
+                self.writers[name] = (result is None, wrote)
+            self.progress(self.computed + self.reused, self._chunks)
+            yield result
 
     def array(
         self, name: str, shape: tuple[int, ...], chunks: tuple[int, ...], axes: dict[str, Any], compact: bool = False
@@ -80,14 +91,16 @@ class Passes:
         """Declare an array of traces for the workers to fill; `axes` are its dimensions and their coordinates."""
         self._arrays += 1
         group = f"{name}_{self._arrays}"
-        chunks = tuple(map(min, chunks, shape))
-        arrays.create(self.checkpoint.url, f"{group}/data", shape, chunks, np.float32, tuple(axes), compact)
+        array = arrays.StoredArray(self.checkpoint.url, f"{group}/data", shape, tuple(map(min, chunks, shape)), compact)
+        array.declare(tuple(axes))
         self.coordinates |= {f"{group}/{dim}": (at, (dim,)) for dim, at in axes.items() if at is not None}
-        return arrays.StoredArray(self.checkpoint.url, f"{group}/data", shape, chunks)
+        return array
 
 
 def _run_chunk(function: Callable[[Any], Any], checkpoint: Checkpoint, chunk: tuple[str, Any]) -> bytes:
     name, part = chunk
-    packed = values.dumps(function(part))
-    checkpoint.write_work(name, packed)
-    return packed
+    if note := checkpoint.read_note(name):  # Dask runs a finished task again when it loses the result
+        return note
+    with arrays.noting_writes() as wrote:
+        result = function(part)
+    return checkpoint.write_note(name, result, wrote)

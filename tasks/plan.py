@@ -6,7 +6,7 @@ import difflib
 import hashlib
 import json
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 from pydantic import BaseModel, ValidationError
@@ -38,6 +38,8 @@ class Stage:
     inputs: dict[str, Supply]
     outputs: tuple[str, ...]
     key: str
+    parameters: dict[str, Any] = field(default_factory=dict)  # as the key saw them, with hashes for files
+    address: str = ""  # the key under `steps` that reaches this stage alone; empty if it repeats another's design
 
     @property
     def checkpoint(self) -> str:
@@ -48,6 +50,28 @@ class Stage:
 class Plan:
     survey: Survey
     stages: dict[str, Stage]
+    warnings: tuple[str, ...] = ()
+
+    def find_stage(self, name: str) -> Stage:
+        """A stage by its name; or else the last one of a flow, or of a step."""
+        kin = [stage for stage in self.stages.values() if name in (stage.flow, stage.step.name)]
+        of_flow = [stage for stage in kin if stage.flow == name]
+        exact = [stage for stage in self.stages.values() if name in (stage.name, stage.address)]
+        if not (exact or kin):
+            bare = {part: None for stage in self.stages.values() for part in (stage.flow, stage.step.name)}
+            raise InputError(f"{self.survey.path}: there is no stage {name!r}.{_near(name, [*bare, *self.stages])}")
+        return (exact or of_flow or kin)[-1]
+
+    def up_to(self, name: str | None) -> list[Stage]:
+        """In order: this stage, those before it in its flow, and all that they need. None stands for every stage."""
+        stages = list(self.stages.values())
+        if name is None:
+            return stages
+        last = self.find_stage(name)
+        wanted = {stage.name for stage in stages[: list(self.stages).index(last.name) + 1] if stage.flow == last.flow}
+        for stage in reversed(stages):
+            wanted |= {supply.stage for supply in stage.inputs.values()} if stage.name in wanted else set()
+        return [stage for stage in stages if stage.name in wanted]
 
 
 def build_plan(survey: Survey, digest: Callable[[str], str]) -> Plan:
@@ -56,26 +80,31 @@ def build_plan(survey: Survey, digest: Callable[[str], str]) -> Plan:
     defaults = recipe.default_flows(survey)
     for flow in survey.flows:
         if flow not in recipe.COMPONENT:
-            raise InputError(f"{survey.path}: flows: there is no flow {flow!r}.{_near(flow, recipe.COMPONENT)}")
+            raise InputError(
+                f"{survey.where('flows', flow)}: there is no flow {flow!r}.{_near(flow, recipe.COMPONENT)}"
+            )
+        if flow not in defaults:
+            planner.warnings.append(f"{survey.where('flows', flow)}: this survey has no input for the flow `{flow}`")
     for flow, entries in defaults.items():
         for entry in survey.flows.get(flow, entries):
             name, parameters = (entry, {}) if isinstance(entry, str) else _only_item(entry, survey, flow)
             planner.add(flow, name, parameters, listed=flow in survey.flows)
     planner.check_overrides()
-    return Plan(survey, planner.stages)
+    stages = {name: planner.addressed(stage) for name, stage in planner.stages.items()}
+    return Plan(survey, stages, tuple(planner.warnings))
 
 
 def _only_item(entry: dict[str, Any], survey: Survey, flow: str) -> tuple[str, Any]:
     if len(entry) != 1:
         raise InputError(
-            f"{survey.path}: flows.{flow}: an entry names one step, not {list(entry)}. Indent its parameters."
+            f"{survey.where('flows', flow)}: an entry names one step, not {list(entry)}. Indent its parameters."
         )
     return next(iter(entry.items()))
 
 
 def _near(word: str, known: Iterable[str]) -> str:
     close = difflib.get_close_matches(word, list(known), 1)
-    return f" Did you mean {close[0]!r}?" if close else f" Choose from {', '.join(known)}."
+    return f" Did you mean {close[0]!r}?" if close else f" Choose from {', '.join(k for k in known if '.' not in k)}."
 
 
 @dataclass
@@ -85,7 +114,8 @@ class _Planner:
     stages: dict[str, Stage] = field(default_factory=dict)
     given: dict[tuple[str | None, str], Supply] = field(default_factory=dict)  # latest last
     stream: dict[str | None, str] = field(default_factory=dict)
-    slots: list[str] = field(default_factory=list)  # every stage's name, whether it runs or not
+    slots: dict[str, list[str]] = field(default_factory=dict)  # every stage, run or not, and the keys that reach it
+    warnings: list[str] = field(default_factory=list)
 
     def add(self, flow: str, name: str, listed_parameters: Any, listed: bool) -> None:
         if name == "replay":
@@ -93,15 +123,16 @@ class _Planner:
         survey, component, label = self.survey, recipe.COMPONENT[flow], self.label(flow, name)
         kind = registry.find(name)
         if kind is None:
-            if not listed:  # TEMPORARY
-                return None
-            raise InputError(f"{survey.path}: flows.{flow}: there is no step {name!r}.{_near(name, registry.names())}")
+            raise InputError(
+                f"{survey.where('flows', flow)}: there is no step {name!r}.{_near(name, registry.names())}"
+            )
         # A default entry whose parameters hold `default: False` runs only if the survey file names it.
         parameters = dict(listed_parameters or {})
-        overrides = [survey.steps[key] for key in (name, label) if key in survey.steps]
+        keys = [key for key in self.slots[label] if key in survey.steps]
+        overrides = [survey.steps[key] for key in keys]
         if not (overrides[-1] is not False if overrides else parameters.get("default", True)):
             return None
-        asked = listed or label in survey.steps or not parameters.pop("default", True)
+        asked = listed or any("." in key for key in keys) or not parameters.pop("default", True)
         settings = kind.settings(survey, component)
         if settings is None and not asked:
             return None
@@ -112,7 +143,8 @@ class _Planner:
         try:
             step = kind.model_validate((settings or {}) | parameters, context={"folder": survey.folder})
         except ValidationError as error:
-            raise explain(error, kind, f"{survey.path}: step {label}") from None
+            place = survey.where("steps", keys[-1]) if keys else survey.where("flows", flow)
+            raise explain(error, kind, f"{place}: step {label}") from None
 
         wanted = {need.role: need.role for need in kind.needs()}
         outputs = step.outputs()
@@ -124,7 +156,7 @@ class _Planner:
         missing = [wanted[argument] for argument, supply in found.items() if not supply and argument not in optional]
         if missing and listed:
             raise InputError(
-                f"{survey.path}: flows.{flow}: step {name!r} needs {missing[0]!r}, which no earlier step gives. "
+                f"{survey.where('flows', flow)}: step {name!r} needs {missing[0]!r}, which no earlier step gives. "
                 "Put a step that gives it first."
             )
         if not missing:
@@ -140,15 +172,20 @@ class _Planner:
                 self.append(self.label(flow, stage.step.name), flow, stage.step, inputs, ("traces",))
 
     def label(self, flow: str, name: str) -> str:
-        label, count = f"{flow}.{name}", 1
-        while label in self.slots:
-            count += 1
-            label = f"{flow}.{name}_{count}"
-        self.slots.append(label)
+        """Name the next place for a step. Its keys under `steps` run from the widest to the one that wins."""
+        count = 1 + sum(f"{flow}.{name}" in keys for keys in self.slots.values())
+        label = f"{flow}.{name}" if count == 1 else f"{flow}.{name}_{count}"
+        self.slots[label] = [name, f"{flow}.{name}", f"{name}_{count}", f"{flow}.{name}_{count}"]
         return label
+
+    def addressed(self, stage: Stage) -> Stage:
+        repeated = f"{stage.name}_2" in self.slots
+        return replace(stage, address="" if "design" in stage.inputs else stage.name + "_1" * repeated)
 
     def supply(self, name: str, component: str | None) -> Supply | None:
         owner, role = _split(name, component)
+        if (owner, role) not in self.given and component == "transverse" and role == name and role not in STREAMS:
+            return self.supply(name, "radial")  # the same waves, so the same velocities and statics
         if (owner, role) in self.given or role != name:
             return self.given.get((owner, role)) or self.given.get((None, name))
         others = [supply for (scope, given), supply in self.given.items() if given == role and None in (scope, owner)]
@@ -157,9 +194,10 @@ class _Planner:
     def append(self, label: str, flow: str, step: Step, inputs: dict[str, Supply], outputs: tuple[str, ...]) -> None:
         component = recipe.COMPONENT[flow]
         sources = {argument: [self.stages[stage].key, role] for argument, (stage, role) in inputs.items()}
-        identity = [step.name, step.version, component, self.contents(step), sources, outputs]
-        key = hashlib.sha256(json.dumps(identity, sort_keys=True, default=str).encode()).hexdigest()[:20]
-        self.stages[label] = Stage(label, flow, component, step, inputs, outputs, key)
+        parameters = json.loads(json.dumps(self.contents(step), default=str))
+        identity = [step.name, step.version, component, parameters, sources, outputs]
+        key = hashlib.sha256(json.dumps(identity, sort_keys=True).encode()).hexdigest()[:20]
+        self.stages[label] = Stage(label, flow, component, step, inputs, outputs, key, parameters)
         for name in outputs:
             owner, role = _split(name, component)
             self.given.pop((owner, role), None)
@@ -176,11 +214,27 @@ class _Planner:
         return [self.contents(item) for item in value] if isinstance(value, list | tuple) else value
 
     def check_overrides(self) -> None:
-        known = {*self.slots, *(slot.partition(".")[2] for slot in self.slots)}
-        for name in self.survey.steps:
-            if name not in known:
-                cure = " Add it to a list under `flows`." if registry.find(name) else _near(name, sorted(known))
-                raise InputError(f"{self.survey.path}: steps: no flow of this survey has a step {name!r}.{cure}")
+        """A key that reaches nothing is an error, unless all that it lacks is an input, such as the radial."""
+        known = {key for keys in self.slots.values() for key in keys}
+        running = {key for label in self.stages for key in self.slots[label]}
+        flows = {label.partition(".")[0] for label in self.slots}
+        for key, value in self.survey.steps.items():
+            place, (flow, _, name) = self.survey.where("steps", key), key.rpartition(".")
+            is_step = registry.find(name.rstrip("0123456789").rstrip("_")) is not None
+            lacks_flow = flow in recipe.COMPONENT and flow not in flows if flow else name in _default_steps(self.survey)
+            if key not in known and not (is_step and (lacks_flow or value is False)):
+                names = sorted(key for key in known if not key.endswith("_1"))
+                cure = " Add it to a list under `flows`." if is_step and not flow else _near(key, names)
+                raise InputError(f"{place}: no flow of this survey has a step {key!r}.{cure}")
+            if key not in running and value is not False:
+                self.warnings.append(f"{place}: `{key}` has no effect, as this survey does not run that step")
+
+
+def _default_steps(survey: Survey) -> set[str]:
+    """The steps of the flows that the survey would run by default, if it had every component."""
+    whole = survey.model_copy(update=dict.fromkeys((*COMPONENTS, "pseudo_shear"), ("",)))
+    lists = (entries for flow, entries in recipe.default_flows(whole).items() if flow not in survey.flows)
+    return {entry if isinstance(entry, str) else next(iter(entry)) for entries in lists for entry in entries}
 
 
 def _split(name: str, component: str | None) -> tuple[str | None, str]:

@@ -15,12 +15,7 @@ from .step import Step
 def built_in() -> dict[str, type[Step]]:
     found: dict[str, type[Step]] = {}
     for module in pkgutil.walk_packages(steps.__path__, f"{steps.__name__}."):
-        try:
-            members = vars(import_module(module.name)).values()
-        except Exception as error:  # TEMPORARY
-            print(f"skipping {module.name}: {error!r}")
-            continue
-        for member in members:
+        for member in vars(import_module(module.name)).values():
             if isinstance(member, type) and issubclass(member, Step) and "name" in vars(member):
                 found[member.name] = member
     return found

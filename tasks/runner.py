@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
@@ -30,12 +30,22 @@ class Runner:
     store: Store
     folder: Path
     _loaded: dict[Supply, Any] = field(default_factory=dict)
+    _records: dict[str, dict[str, Any]] = field(default_factory=dict)
 
     def checkpoint(self, stage: Stage) -> Checkpoint:
         return self.store.checkpoint(stage.checkpoint)
 
+    def done(self, stage: Stage) -> bool:
+        if stage.key not in self._records and (record := self.checkpoint(stage).record()):
+            self._records[stage.key] = record
+        return stage.key in self._records
+
     def run(
-        self, stage: Stage, executor: Executor, progress: Callable[[int, int], None] = lambda done, total: None
+        self,
+        stage: Stage,
+        executor: Executor,
+        progress: Callable[[int, int], None] = lambda done, total: None,
+        before_seal: Callable[[Passes], None] = lambda passes: None,
     ) -> dict[str, Any]:
         """Compute and seal a stage whose inputs are done; return its record."""
         started, checkpoint = time.perf_counter(), self.checkpoint(stage)
@@ -48,6 +58,7 @@ class Runner:
             result = stage.step.run(job, **inputs)
             outputs = dict(zip(stage.outputs, [result] if len(stage.outputs) == 1 else result or (), strict=True))
 
+        before_seal(passes)
         flattener = values.Flattener(dict(passes.coordinates), partial(_state_of, checkpoint))
         record = {
             "step": stage.step.name,
@@ -61,30 +72,45 @@ class Runner:
             "chunks_reused": passes.reused,
             "seconds": round(time.perf_counter() - started, 3),
         }
+        if passes.writers:
+            record |= {"writers": passes.writers, "chunk_bytes": passes.chunk_bytes}
         checkpoint.seal(record, flattener.arrays)
+        self._records[stage.key] = record
         for role, spec in record["outputs"].items():  # as a later run would find them, without reading them back
             self._loaded[Supply(stage.name, role)] = self._rebuild(stage, spec, lambda path: flattener.arrays[path][0])
         return record
 
     def value(self, supply: Supply) -> Any:
         """One output of a finished stage."""
-        if supply not in self._loaded:
+        value = self._loaded.get(supply)
+        if value is None:
             stage = self.plan.stages[supply.stage]
             stored = self.record(stage)["outputs"]
             if supply.role in stored:
-                self._loaded[supply] = self._rebuild(stage, stored[supply.role], self.checkpoint(stage).array)
+                value = self._rebuild(stage, stored[supply.role], self.checkpoint(stage).array)
             else:  # filtered traces that exist only as their input and a design
                 data = self.value(stage.inputs["data"])
                 design = self.value(stage.inputs.get("design", Supply(stage.name, "design")))
                 idle = isinstance(stage.step, Keep) or _skips(design)
-                self._loaded[supply] = data if idle else data.then(stage.step, design)
-        return self._loaded[supply]
+                value = data if idle else data.then(stage.step, design)
+            self._loaded[supply] = value
+        return value
+
+    def release(self, coming: Collection[Stage]) -> None:
+        """Let go of the values that none of the coming stages takes."""
+        needed = {supply for stage in coming for supply in stage.inputs.values()}
+        for supply in set(self._loaded.copy()) - needed:
+            self._loaded.pop(supply, None)
+
+    def reopen(self, stage: Stage, damaged: Collection[str]) -> None:
+        """Make a damaged stage unfinished again."""
+        self._records.pop(stage.key, None)
+        self.checkpoint(stage).reopen(damaged)
 
     def record(self, stage: Stage) -> dict[str, Any]:
-        record = self.checkpoint(stage).record()
-        if record is None:
+        if not self.done(stage):
             raise LookupError(f"stage {stage.name} has not been run")
-        return record
+        return self._records[stage.key]
 
     def product(self, stage: Stage, name: str) -> Any:
         return self._rebuild(stage, self.record(stage)["products"][name], self.checkpoint(stage).array)
@@ -96,6 +122,7 @@ class Runner:
     def _rebuild(self, stage: Stage, spec: Any, array: Callable[[str], np.ndarray]) -> Any:
         def restore(kind: str, state: Any) -> Any:
             if kind == "stored":
+                state.setdefault("compact", state["path"].startswith("fold"))  # TEMPORARY
                 return StoredArray(self.store.checkpoint(state.pop("checkpoint") or stage.checkpoint).url, **state)
             if kind == "source":
                 return stage.step.restore_source(state)
@@ -136,7 +163,7 @@ def _state_of(checkpoint: Checkpoint, value: Any) -> tuple[str, Any] | None:
     if isinstance(value, StoredArray):
         # By name within the store, so that the folder can be moved.
         owner = None if value.checkpoint == checkpoint.url else value.checkpoint.rpartition("/")[2]
-        return "stored", {"checkpoint": owner, "path": value.path, "shape": value.shape, "chunks": value.chunks}
+        return "stored", vars(value) | {"checkpoint": owner}
     if isinstance(value, TraceSet):
         if value.chain or value.known_rows is not None:
             raise TypeError("a step gives whole traces with no filter pending: pass them through job.keep")

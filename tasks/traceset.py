@@ -17,7 +17,10 @@ BLOCK_BYTES = 2 << 20  # traces pass through a chain of filters in blocks that s
 
 
 class Source(Protocol):
-    """Where the samples lie: a stored array, or the input files. It is sent to the workers."""
+    """Where the samples lie: a stored array, or the input files. It is sent to the workers.
+
+    One that grows with the line also has `narrowed(rows)`, which gives a light copy for those rows alone.
+    """
 
     def read(self, rows: np.ndarray) -> np.ndarray:
         """The traces at these increasing row numbers, as a new (row, sample) float32 array."""
@@ -87,13 +90,17 @@ class TraceSet:
 
     def then(self, step: Filter, design: Any) -> Self:
         """These traces with one more filter pending."""
-        linked = replace(self, chain=(*self.chain, Link(step, design, self.dt)))
         changes = design if isinstance(design, dict) else {}
+        if "headers" in changes:  # each part carries its own rows of them, not the whole line's
+            design = {key: value for key, value in design.items() if key != "headers"}
+        linked = replace(self, chain=(*self.chain, Link(step, design, self.dt)))
         linked = replace(linked, dt=changes.get("dt", self.dt), samples=changes.get("samples", self.samples))
         return linked.assign(**changes["headers"].columns) if "headers" in changes else linked
 
     def take(self, rows: np.ndarray | slice) -> Self:
         """The part at these rows (a slice, a mask or indices), in the set's own order."""
+        if isinstance(rows, slice) and self.halo is None:
+            return self._part(np.sort(np.arange(*rows.indices(len(self.known)))))
         own = np.arange(len(self.known)) if self.halo is None else np.flatnonzero(~self.halo)
         return self._part(np.unique(own[rows]))
 
@@ -106,7 +113,8 @@ class TraceSet:
             whole = np.concatenate([chosen[:0], *(np.arange(a, b) for a, b in spans)])
             chosen, halo = whole, ~np.isin(whole, chosen)
         rows = chosen if self.known_rows is None else self.known_rows[chosen]
-        return replace(self, known=self.known.take(chosen), known_rows=rows, halo=halo)
+        source = getattr(self.source, "narrowed", lambda _: self.source)(rows)
+        return replace(self, source=source, known=self.known.take(chosen), known_rows=rows, halo=halo)
 
     def split(self, by: str | np.ndarray = "shot", size: int = 2000) -> list[Self]:
         """Parts of about `size` traces, each with whole groups of a header (or of one value for each row)."""

@@ -1,0 +1,86 @@
+"""The `ccpflow` program: its commands, and how they end."""
+
+import os
+import signal
+import sys
+from collections.abc import Callable
+from functools import wraps
+from importlib import import_module
+from importlib.util import find_spec
+from typing import Annotated, Any
+
+import typer
+
+from ..storage.errors import InputError, WaitingError
+
+# Each is the function of that name in the module of that name.
+COMMANDS = {
+    "Start": ("demo", "inspect", "init"),
+    "Process": ("run", "compare", "schedule", "server"),
+    "Work on an output folder": ("status", "plot", "report", "export", "clean"),
+    "Look up and model": ("steps", "schema", "synthetic"),
+}
+
+
+def _with_exit_status(command: Callable[..., None]) -> Callable[..., None]:
+    """2 for bad input and 1 for any other end, each with one message. Only a fault of ccpflow's own has a traceback."""
+
+    @wraps(command)
+    def guarded(*arguments: Any, **options: Any) -> None:
+        try:
+            return command(*arguments, **options)
+        except (typer.Exit, typer.Abort, BrokenPipeError):
+            raise
+        except KeyboardInterrupt:
+            message, status = "Interrupted. Finished work is kept.", 1
+        except WaitingError as error:
+            message, status = str(error), 1
+        except Exception as error:
+            expected = isinstance(error, InputError | OSError | RuntimeError)
+            if not (expected or type(error).__module__.startswith("botocore")):
+                raise
+            message, status = f"Error: {error}", 2 if isinstance(error, InputError) else 1
+        typer.echo("".join(letter if letter.isprintable() or letter == "\n" else "?" for letter in message), err=True)
+        raise typer.Exit(status)
+
+    return guarded
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        typer.echo(f"ccpflow {version('ccpflow')}")
+        raise typer.Exit
+
+
+def _program(
+    version: Annotated[
+        bool, typer.Option("--version", help="Print the version.", callback=_show_version, is_eager=True)
+    ] = False,
+) -> None:
+    """From raw multicomponent land shots and a well log to a Vp/Vs section, without a pick."""
+
+
+def build_app() -> typer.Typer:
+    app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+    app.callback()(_program)
+    for panel, names in COMMANDS.items():
+        for name in names:
+            if find_spec(f"{__package__}.{name}"):  # TEMPORARY
+                command = getattr(import_module(f".{name}", __package__), name)
+                app.command(name, rich_help_panel=panel)(_with_exit_status(command))
+    return app
+
+
+def main() -> None:
+    for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ.setdefault(name, "1")  # the workers are the parallelism
+    if "PREFECT_API_URL" not in os.environ:  # Prefect would make itself at home in ~/.prefect
+        from ..flows.server import home
+
+        os.environ["PREFECT_HOME"] = str(home() / "client")
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    for stream in (sys.stdout, sys.stderr):
+        getattr(stream, "reconfigure", lambda **_: None)(errors="replace")
+    build_app()(prog_name="ccpflow")

@@ -1,0 +1,240 @@
+"""One line from its survey file to its output folder: check, compute, publish."""
+
+from __future__ import annotations
+
+import json
+import logging
+import os
+import threading
+import time
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import partial
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from ..storage.errors import InputError, WaitingError
+from ..storage.files import is_url
+from ..tasks import products, reach, status, summary
+from ..tasks.cluster import ClusterOptions
+from ..tasks.folder import Folder
+from ..tasks.plan import Stage, build_plan
+from ..tasks.runner import Runner
+from ..tasks.survey import Survey, explain, load_survey
+from .services import Services
+from .work import Threads, Watcher, Work, describe, is_passing, state_after
+
+Place = str | os.PathLike[str]
+# Threads that enter these by different doors can meet them half imported.
+_TANGLED = ("numba", "scipy.fft", "scipy.linalg", "scipy.ndimage", "scipy.sparse.linalg")
+_log = logging.getLogger("ccpflow")
+
+
+class StageError(RuntimeError):
+    """A stage failed for some other reason than bad input."""
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """A run's output folder, the files in its products folder, and what summary.json says."""
+
+    folder: Path
+    products: list[Path]
+    summary: dict[str, Any]
+    runner: Runner
+    error: Exception | None = None
+
+    @property
+    def warnings(self) -> list[str]:
+        return self.summary["warnings"]
+
+
+def run_survey(
+    survey: Place | Survey,
+    out: Place | None = None,
+    *,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    until: str | None = None,
+    in_process: bool = False,
+    publish: bool = True,
+    watcher: Watcher | None = None,
+) -> Outcome:
+    """Run or resume a survey, as `ccpflow run` does. `out` is by default the folder `out` beside the survey file.
+
+    `in_process` computes everything here, with no Prefect, Dask or retries. Without `publish`, only the store is
+    filled. Raises InputError for bad input, WaitingError if a stage waits for an outside program, and StageError.
+    """
+    outcome = Line.of(survey, out, until).run_alone(workers, scheduler, in_process, watcher or Watcher(), publish)
+    if outcome.error:
+        raise outcome.error
+    return outcome
+
+
+def choose_cluster(cluster: ClusterOptions, workers: int | None, scheduler: str | None) -> ClusterOptions:
+    """The caller's choice of workers overrules the survey file's."""
+    if workers is None and scheduler is None:
+        return cluster
+    try:
+        return ClusterOptions(
+            **dict(cluster) | {"workers": workers, "scheduler": scheduler, "slurm": None, "pbs": None}
+        )
+    except ValidationError as error:
+        raise explain(error, ClusterOptions, "The choice of workers") from None
+
+
+def default_folder(path: str) -> Path:
+    """`out` beside the file; `out-NAME` where `out` belongs to a neighbouring file."""
+    beside, name = Path() if is_url(path) else Path(path).absolute().parent, Path(path).name
+    owner = Path(Folder(beside / "out").state().get("survey_path", name)).name
+    own = beside / f"out-{Path(name).stem}"
+    return own if own.exists() or (owner != name and (beside / owner).exists()) else beside / "out"
+
+
+class Line:
+    """A survey, planned against its output folder. Nothing is written before `run`."""
+
+    def __init__(self, survey: Survey, out: Place, origin: dict[str, str], until: str | None = None) -> None:
+        self.survey, self.folder, self.origin = survey, Folder(out), origin
+        self.folder.check_is_ours()
+        self.digests, store = self.folder.digests(), self.folder.store(survey)
+        with reach.explained(store.url):
+            store.exists()
+        self.runner = Runner(build_plan(survey, self.digests), store, self.folder.path)
+        self.wanted = self.runner.plan.up_to(until)
+
+    @classmethod
+    def of(cls, survey: Place | Survey, out: Place | None, until: str | None = None) -> Line:
+        if isinstance(survey, Survey):
+            return cls(survey, out or default_folder(survey.path), {}, until)
+        path = os.fspath(survey)
+        origin = {"survey": path if is_url(path) else os.path.abspath(path)}
+        return cls(load_survey(path), out or default_folder(path), origin, until)
+
+    def pending(self) -> list[Stage]:
+        return [stage for stage in self.wanted if not self.runner.done(stage)]
+
+    def run_alone(
+        self, workers: int | None, scheduler: str | None, in_process: bool, watcher: Watcher, publish: bool = True
+    ) -> Outcome:
+        with Services(choose_cluster(self.survey.cluster, workers, scheduler), self.folder.log, in_process) as services:
+            return self.run(services, watcher, publish)
+
+    def run(self, services: Services, watcher: Watcher, publish: bool = True) -> Outcome:
+        """Bad input that is found beforehand is raised. Whatever stops a stage is in the Outcome."""
+        for stage in self.pending():
+            stage.step.check(self.survey, stage.component)
+        with self.folder.locked():
+            with reach.explained(self.runner.store.url):
+                self.runner.store.prepare()
+            if publish:
+                self.folder.remember_plan(self.runner.plan, self.digests, self.origin)
+            stages, error = self.pending(), None
+            work = Work(self.runner, stages, services.executor, self.digests, watcher)
+            watcher.planned(work.line, [stage.name for stage in stages], len(self.wanted) - len(stages))
+            try:
+                if stages:
+                    self._compute(work, services)
+            except Exception as failure:
+                error = failure
+                if not isinstance(error, InputError):
+                    _log.error("%s failed", work.line, exc_info=error)
+            except BaseException:  # Ctrl-C: the user wants the prompt back, not a report
+                with suppress(OSError):
+                    self._remember(work) if publish else None
+                raise
+            finally:
+                work.halted = True
+            error = error or _first_error(work, services.log)
+            if not publish:
+                return Outcome(
+                    self.folder.path, [], summary.summarise(self.runner, work.computed, {}), self.runner, error
+                )
+            try:
+                return self._publish(work, error)
+            except Exception as failure:  # a full disk stops the stage, and then this
+                raise error or failure from None
+
+    def _compute(self, work: Work, services: Services) -> None:
+        services.start(workers=any(stage.step.domain != "section" for stage in work.pending.values()))
+        if services.in_process:
+            for flow in work.flows:
+                work.walk(flow, work.compute)
+            return
+        if services.dask and not services.dask.is_local:
+            reach.check_workers(services.dask, self.runner.store, list(self.digests.seen))
+        for module in _TANGLED if len(work.flows) > 1 else ():
+            import_module(module)
+        handed_over = threading.Event()
+        early = _head_start(work, services, handed_over)
+        if work.pending and not work.halted:
+            with services.prefect() as flows:
+                handed_over.set()
+                flows.run_line(work, services.cluster.retries, watched=not services.embedded)
+        early.join()
+
+    def _remember(self, work: Work) -> dict[str, dict[str, str]]:
+        stages = self.runner.plan.stages
+        stops = {name: {"state": state_after(error), "message": describe(error)} for name, error in work.errors.items()}
+        finished = {name: status.identity(stage) for name, stage in stages.items() if self.runner.done(stage)}
+        self.folder.remember(
+            finished=self.folder.state().get("finished", {}) | finished,
+            stops={name: stop | {"key": stages[name].key} for name, stop in stops.items()},
+        )
+        return stops
+
+    def _publish(self, work: Work, error: Exception | None) -> Outcome:
+        path, runner, stops = self.folder.path, self.runner, self._remember(work)
+        whole = all(map(runner.done, runner.plan.stages.values()))
+        state = state_after(error) if error else "done" if whole else "partial"
+        work.halted = False  # a damaged checkpoint may yet have to be mended
+        files = work.mended(partial(products.publish, runner, self.folder, only_add=state == "failed"))
+        facts = summary.summarise(runner, work.computed, stops)
+        facts = {"state": state, "error": describe(error) if error else "", "products": [f.name for f in files]} | facts
+        summary.write_json(path / "summary.json", facts)
+        if files and os.path.abspath(self.survey.path) != str(path / "resolved.yaml"):
+            summary.write_resolved(path / "resolved.yaml", runner)
+        keys = [stage.key for stage in runner.plan.stages.values() if runner.done(stage)]
+        shown = json.dumps([self.survey.name, facts["version"], facts["error"], facts["warnings"], keys])
+        if shown != self.folder.state().get("report") or not (path / "report.html").exists():
+            from .reporting import write_report
+
+            work.mended(partial(write_report, path))
+            self.folder.remember(report=shown)
+        return Outcome(path, files, facts, runner, error)
+
+
+def _head_start(work: Work, services: Services, handed_over: threading.Event) -> Threads:
+    """Compute stages while an embedded server starts. Returns when it answers, or when no work is left for it."""
+
+    def attempt(stage: Stage) -> None:
+        try:
+            work.compute(stage)
+        except Exception as error:
+            if not is_passing(error):
+                raise
+            handed_over.set()  # retries are Prefect's
+
+    server = services.embedded
+    if server is None or server.answered.is_set():
+        return Threads([])
+    threads = Threads([partial(work.walk, flow, attempt, handed_over.is_set) for flow in work.flows])
+    while threads.are_busy() and not server.answered.is_set():
+        time.sleep(0.05)
+    return threads
+
+
+def _first_error(work: Work, log: Path) -> Exception | None:
+    """Bad input before other failures, and those before waiting."""
+    errors = sorted(work.errors.items(), key=lambda own: (not isinstance(own[1], InputError), state_after(own[1])))
+    if not errors:
+        return None
+    name, cause = errors[0]
+    if isinstance(cause, InputError | WaitingError):
+        return cause
+    error = StageError(f"Stage {name} failed: {describe(cause)}. Finished work is kept, and {log} has the details.")
+    error.__cause__ = cause
+    return error

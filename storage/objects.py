@@ -1,0 +1,82 @@
+"""Whole objects under a folder or a URL. Each appears whole or not at all, and nothing relies on renaming a folder."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import google_crc32c
+import numpy as np
+
+from .files import filesystem, is_url, replacing
+
+
+def get(url: str) -> bytes | None:
+    try:
+        if is_url(url):
+            system, path = filesystem(url)
+            return system.cat_file(path)
+        return Path(url).read_bytes()
+    except FileNotFoundError:
+        return None
+
+
+def put(url: str, *pieces: Any) -> None:
+    """Write the pieces, which are bytes or contiguous arrays, end to end."""
+    if is_url(url):
+        system, path = filesystem(url)
+        system.pipe_file(path, b"".join(pieces))
+    else:
+        with replacing(url) as file:
+            file.writelines(pieces)
+
+
+def put_all(folder: str, contents: Mapping[str, Iterable[Any]]) -> None:
+    """`put` for several objects, which an object store takes side by side."""
+    if is_url(folder) and contents:
+        system, path = filesystem(folder)
+        system.pipe({f"{path}/{name}": b"".join(pieces) for name, pieces in contents.items()})
+    else:
+        for name, pieces in contents.items():
+            put(f"{folder}/{name}", *pieces)
+
+
+def sizes(folder: str) -> dict[str, int]:
+    """The bytes of every object below a folder, by its relative name. Links are neither listed nor followed."""
+    if is_url(folder):
+        system, path = filesystem(folder)
+        system.invalidate_cache()
+        return {name[len(path) + 1 :]: info["size"] for name, info in system.find(path, detail=True).items()}
+    found = (Path(parent, name) for parent, _, names in os.walk(folder) for name in names)
+    return {path.relative_to(folder).as_posix(): path.stat().st_size for path in found if not path.is_symlink()}
+
+
+def delete(folder: str, names: Iterable[str]) -> None:
+    """Delete these objects, and the folders that this leaves empty."""
+    names = list(names)
+    if is_url(folder) and names:
+        system, path = filesystem(folder)
+        system.rm([f"{path}/{name}" for name in names])
+        return
+    for name in names:
+        Path(folder, name).unlink(missing_ok=True)
+    for parent in sorted({parent for name in names for parent in Path(name).parents[:-1]}, reverse=True):
+        with suppress(OSError):
+            Path(folder, parent).rmdir()
+
+
+def checksum(content: Any) -> bytes:
+    """The four bytes that Zarr's crc32c codec appends."""
+    return google_crc32c.value(np.frombuffer(content, np.uint8)).to_bytes(4, "little")
+
+
+def get_checked(url: str) -> np.ndarray | None:
+    """The bytes before an object's checksum; None if it is missing, or if they do not match."""
+    content = get(url)
+    if content is None or len(content) < 4:
+        return None
+    body = np.frombuffer(content, np.uint8)[:-4]
+    return body if checksum(body) == content[-4:] else None

@@ -1,0 +1,288 @@
+"""Chunks on Dask: a local cluster, a running one, or batch jobs. No other module imports Dask.
+
+Run as a program, this module is the local cluster.
+"""
+
+from __future__ import annotations
+
+import itertools
+import logging
+import os
+import pickle
+import shutil
+import sys
+import threading
+import time
+import uuid
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from ..storage.errors import InputError
+from .child import LOOPBACK, Child, announce, follow_parent
+from .cluster import ClusterOptions
+from .passes import CHUNK_BYTES
+
+_CHUNKS_IN_MEMORY = 64  # a task holds several chunks and their spectra, beside the libraries themselves
+_AHEAD = 3  # tasks in flight for each worker thread
+_BATCH_MEMORY_GB = 4.0
+_LOCAL_ENVIRONMENT = {
+    # Dask has freed memory returned to the system at once, so that every block is paid for in page faults.
+    "MALLOC_TRIM_THRESHOLD_": str(128 << 20),
+    "MALLOC_MMAP_THRESHOLD_": str(32 << 20),
+    "DASK_DISTRIBUTED__NANNY__PRE_SPAWN_ENVIRON__MALLOC_TRIM_THRESHOLD_": str(128 << 20),
+}
+_LOCAL_SETTINGS = {
+    "distributed.worker.multiprocessing-method": "forkserver",  # the workers share one import of the libraries
+    "distributed.worker.profile.enabled": False,
+    "distributed.worker.memory.spill": False,  # no result stays on a worker, so there is nothing to spill
+    "distributed.worker.memory.pause": False,
+    "distributed.worker.memory.monitor-interval": "500ms",
+    "distributed.admin.tick.interval": "1s",
+    "distributed.admin.system-monitor.interval": "5s",
+    "distributed.scheduler.http.routes": [],
+    "distributed.worker.http.routes": [],
+}
+
+
+class ClusterError(ConnectionError):
+    """The scheduler or all the workers are gone. They may come back."""
+
+
+class DaskExecutor:
+    """One Dask task for each chunk. It connects on first use, and again after losing the scheduler."""
+
+    def __init__(self, options: ClusterOptions, logs: Path) -> None:
+        self.options, self.logs = options, logs
+        self._child: Child | None = None
+        self._jobs: Any = None
+        self._client: Any = None
+        self._closed = False
+        self._lock = threading.RLock()
+        self._workers: dict[str, dict[str, Any]] = {}
+        self._counted = 0.0
+
+    @property
+    def is_local(self) -> bool:
+        return not (self.options.scheduler or self.options.slurm or self.options.pbs)
+
+    def start(self) -> None:
+        """Have a local cluster start in the background."""
+        with self._lock:
+            if self._child and self._child.process.poll() is not None:
+                self._child.stop()
+                self._child = None
+            if self.is_local and not self._child and not self._closed:
+                arguments = [str(self.options.workers or 0), str(self.options.memory_gb or 0)]
+                self._child = Child(__name__, arguments, self.logs, _LOCAL_ENVIRONMENT)
+
+    def close(self) -> None:
+        self._closed = True
+        self._disconnect()
+        if self._child:
+            self._child.stop()
+        if self._jobs:
+            self._jobs.close()
+
+    @property
+    def chunk_bytes(self) -> int:
+        if self.is_local and not self.options.memory_gb:
+            return CHUNK_BYTES
+        memory = [
+            own["memory_limit"] // own["nthreads"] for own in self._live(self._connected()) if own["memory_limit"]
+        ]
+        return max(1 << 20, min([CHUNK_BYTES, *(each // _CHUNKS_IN_MEMORY for each in memory)]))
+
+    def map(self, function: Callable[[Any], Any], items: Sequence[Any]) -> Iterator[Any]:
+        if not items:
+            return
+        import cloudpickle
+
+        # As bytes, so that Dask neither searches the arguments nor needs ccpflow on the scheduler.
+        client, packed, batch = self._connected(), cloudpickle.dumps(function), uuid.uuid4().hex
+        coming, flight = enumerate(items), deque[Any]()
+        for _ in items:
+            room = _AHEAD * sum(own["nthreads"] for own in self._live(client)) - len(flight)
+            for number, item in itertools.islice(coming, max(room, 0)):
+                key = ("chunk", batch, number)
+                flight.append(self._ask(client, client.submit, _call, packed, cloudpickle.dumps(item), key=key))
+            yield self._result(client, flight.popleft())
+
+    def on_workers(self, function: Callable[..., Any], *arguments: Any) -> dict[str, Any]:
+        """What `function` returns on each worker, once they are seen to have this version of ccpflow."""
+
+        def installed() -> str:  # local, so that it travels as code
+            from importlib.metadata import distributions
+
+            return next((found.version for found in distributions(name="ccpflow")), "none")
+
+        client, own = self._connected(), version("ccpflow")
+        self._live(client)
+        for worker, theirs in client.run(installed).items():
+            if theirs != own:
+                raise InputError(f"Worker {worker} has ccpflow {theirs}, and this is {own}. Install {own} there.")
+        return client.run(function, *arguments)
+
+    def _result(self, client: Any, future: Any) -> Any:
+        from distributed import KilledWorker
+
+        while not future.done():
+            with suppress(TimeoutError):
+                self._ask(client, future.exception, timeout=2)
+            if not future.done():
+                self._live(client)
+        error = self._ask(client, future.exception) if future.status == "error" else None
+        if isinstance(error, KilledWorker):
+            raise RuntimeError("one chunk ended several workers, probably for lack of memory: raise cluster.memory_gb")
+        if error:
+            raise error.with_traceback(future.traceback())
+        return self._ask(client, future.result)
+
+    def _live(self, client: Any) -> list[dict[str, Any]]:
+        """The workers, as of a moment ago. Waits while there is none."""
+        patience = self.options.wait_s or (86_400 if self._jobs else 60)
+        deadline = time.monotonic() + patience
+        while not self._workers or time.monotonic() > self._counted + 1:
+            found = self._ask(client, client.sync, lambda: client.scheduler.identity(n_workers=-1), callback_timeout=60)
+            self._workers, self._counted = found["workers"], time.monotonic()
+            if not self._workers:
+                if self._counted > deadline:
+                    raise RuntimeError(f"no worker has joined in {patience:g} s. Start some, or raise cluster.wait_s")
+                time.sleep(0.1)
+        return list(self._workers.values())
+
+    def _ask(self, client: Any, call: Callable[..., Any], *arguments: Any, **options: Any) -> Any:
+        """Call on the scheduler, and tell its loss from every other failure."""
+        from concurrent.futures import CancelledError
+
+        try:
+            if client.status != "running":
+                raise CancelledError
+            return call(*arguments, **options)
+        except Exception as error:
+            lost = isinstance(error, CancelledError | OSError) and not isinstance(error, TimeoutError)
+            if not lost and client.status == "running":
+                raise
+            if client is self._client:
+                self._disconnect()
+            raise ClusterError("the connection to the Dask scheduler was lost") from error
+
+    def _disconnect(self) -> None:
+        client, self._client, self._workers = self._client, None, {}
+        if client:
+            with suppress(Exception):
+                client.close(timeout=2)
+
+    def _connected(self) -> Any:
+        self.start()
+        from distributed import Client
+
+        for logger in map(logging.getLogger, ("distributed", "tornado")):  # from its own console to the run's log
+            logger.handlers, logger.propagate = [], True
+        with self._lock:
+            if self._closed:
+                raise ClusterError("the run has ended")
+            if self._client is None:
+                target = self._target()
+                try:
+                    self._client = Client(target, timeout=15, security=self._security(), set_as_default=False)
+                except (OSError, RuntimeError) as error:
+                    reason = error.__cause__ or error
+                    raise ClusterError(f"cannot reach the Dask scheduler at {target}: {reason}") from error
+                except (ValueError, TypeError) as error:
+                    raise InputError(
+                        f"Scheduler {target}: {error}. Give tcp://HOST:PORT, or tls:// with `cluster.tls`."
+                    ) from None
+            return self._client
+
+    def _target(self) -> Any:
+        if self._child:
+            self._child.answered.wait()
+            if not self._child.address:
+                raise ClusterError(f"the local Dask cluster did not start: see {self.logs}")
+            return self._child.address
+        if not self.options.scheduler and not self._jobs:
+            self._jobs = batch_cluster(self.options, self.logs.parent, self._security())
+        return self.options.scheduler or self._jobs
+
+    def _security(self) -> Any:
+        from distributed import Security
+
+        if not (tls := self.options.tls):
+            return None
+        roles = ("client", "scheduler", "worker")
+        files = {f"tls_{role}_{part}": getattr(tls, part) for role in roles for part in ("cert", "key")}
+        return Security(tls_ca_file=tls.ca, require_encryption=True, **files)
+
+
+def batch_cluster(options: ClusterOptions, folder: Path, security: Any) -> Any:
+    """Submit the jobs. Their scheduler must listen on the network, so it takes only TLS, with throwaway keys."""
+    try:
+        import dask_jobqueue
+    except ImportError:
+        raise InputError("Slurm and PBS need dask-jobqueue. Install ccpflow[jobqueue].") from None
+    kind = dask_jobqueue.SLURMCluster if options.slurm else dask_jobqueue.PBSCluster
+    queue = options.slurm or options.pbs
+    assert queue
+    if not shutil.which(command := kind.job_cls.submit_command):
+        raise InputError(
+            f"There is no `{command}` here. Run on a login node, or give --workers to run on this machine."
+        )
+    settings = queue.model_dump(include={"queue", "account", "walltime", "interface", "cores"}, exclude_none=True)
+    settings |= {"processes": queue.cores, "memory": f"{(options.memory_gb or _BATCH_MEMORY_GB) * queue.cores:g}GB"}
+    settings |= {"job_name": "ccpflow", "log_directory": str(folder), "shared_temp_directory": str(folder)}
+    settings |= {"security": security or True, **queue.options}
+    settings["scheduler_options"] = {"dashboard_address": f"{LOOPBACK}:0", **settings.get("scheduler_options", {})}
+    try:
+        return kind(n_workers=queue.jobs * queue.cores, **settings)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"cluster: dask-jobqueue refuses these options: {str(error).splitlines()[0]}") from None
+
+
+def _call(function: bytes, item: bytes) -> Any:
+    _limit_threads()
+    return pickle.loads(function)(pickle.loads(item))
+
+
+@cache
+def _limit_threads() -> None:
+    """Dask's workers are the parallelism. BLAS threads would only fight them."""
+    from threadpoolctl import threadpool_limits
+
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # for a BLAS that is not loaded yet
+    threadpool_limits(1)
+
+
+def _serve_local_cluster(workers: int, memory_gb: float) -> None:
+    scratch = follow_parent()
+    os.environ["TMPDIR"] = str(scratch)
+    import multiprocessing.forkserver
+
+    shared = ["distributed", "numba", "scipy.fft", "scipy.ndimage", f"{__package__}.runner"]
+    multiprocessing.forkserver.set_forkserver_preload(shared)
+    multiprocessing.forkserver.ensure_running()  # it imports while this process does
+
+    import dask.config
+    from dask.system import CPU_COUNT
+    from distributed import LocalCluster
+
+    dask.config.set(_LOCAL_SETTINGS)
+    cluster = LocalCluster(
+        n_workers=workers or CPU_COUNT,
+        threads_per_worker=1,
+        memory_limit=int(memory_gb * 1e9) or "auto",
+        host=LOOPBACK,
+        dashboard_address=f"{LOOPBACK}:0",
+        scheduler_kwargs={"dashboard": False},
+        local_directory=str(scratch),
+    )
+    announce(cluster.scheduler_address)
+    threading.Event().wait()
+
+
+if __name__ == "__main__":
+    _serve_local_cluster(int(sys.argv[2]), float(sys.argv[3]))
