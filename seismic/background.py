@@ -45,6 +45,11 @@ class WellModel(NamedTuple):
         """(well, level): 1 where the sonic was measured."""
         return self.measured[:, 0]
 
+    @property
+    def has_shear(self) -> bool:
+        """Whether there is enough shear log to scale an image by."""
+        return bool(self.measured[:, 1].sum() * self.dt > 0.2)
+
     def without(self, well: int) -> Self:
         kept = np.arange(self.places.size) != well
         return self._replace(**{name: getattr(self, name)[kept] for name in ("places", "logs", "measured", "depths")})

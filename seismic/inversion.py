@@ -68,20 +68,21 @@ def blimp_scale(trace: np.ndarray, log: np.ndarray, weights: np.ndarray, dt: flo
 
 
 def fitted_scale(
-    traces: np.ndarray, logs: np.ndarray, weights: np.ndarray, dt: float, split: float, high: float
+    traces: np.ndarray, logs: np.ndarray, weights: np.ndarray, dt: float, split: float, high: float, measured: bool
 ) -> np.ndarray:
-    """The smooth spectrum that gives integrated `traces` the colour of `logs`, and fits them by least squares."""
+    """The smooth spectrum that gives integrated `traces` the colour of `logs`, and fits them by least squares.
+
+    Logs that were not `measured` cannot tell signal from noise, so then only their RMS is matched.
+    """
     resolution = 2 * wavelet.resolution_of(weights.mean(0), dt)
-    band = pass_band(traces.shape[-1], dt, split, high)
-    found, wanted = (wavelet.convolve(a, band) * weights for a in (traces, differentiate(logs)))
+    band, contrasts = pass_band(traces.shape[-1], dt, split, high), differentiate(logs)
+    found, wanted = (wavelet.convolve(a, band) * weights for a in (traces, contrasts))
     gain = np.sqrt(wavelet.power(wanted, dt, resolution) / wavelet.power(found, dt, resolution))
     gain = np.clip(gain / np.median(gain[band >= 0.5 * band.max()]), 1 / 3, 3)
     band = band * integrator(traces.shape[-1])
-    found, wanted = (
-        wavelet.convolve(traces, band * gain) * weights,
-        wavelet.convolve(differentiate(logs), band) * weights,
-    )
-    return gain * max(np.sum(found * wanted), 0) / (np.sum(found**2) or 1.0)
+    found, wanted = wavelet.convolve(traces, band * gain) * weights, wavelet.convolve(contrasts, band) * weights
+    shared = max(np.sum(found * wanted), 0) if measured else np.linalg.norm(found) * np.linalg.norm(wanted)
+    return gain * shared / (np.sum(found**2) or 1.0)
 
 
 def constrained(contrasts: np.ndarray, guess: np.ndarray, damping: float) -> np.ndarray:

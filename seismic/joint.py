@@ -18,9 +18,8 @@ from . import calibration, inversion, wavelet
 from .background import WellModel
 from .wavelet import convolve, smooth
 
-_MODEL_ERROR = 0.2  # of a departure's amplitude, from errors of wavelet, time and imaging
+_MODEL_ERROR = 0.3  # of a departure's amplitude, from errors of wavelet, time and imaging
 _ITERATIONS = 25
-_CORNER, _CROWD = 0.15, 1.0
 _LARGEST = 3.5  # a departure's deviation, in those of the wells; more would let frequencies outside the band run away
 
 
@@ -92,11 +91,9 @@ def invert(stacks: Sequence[tuple[np.ndarray, np.ndarray]], wells: WellModel, se
         energy = (np.tensordot(np.linalg.inv(expected.root), departure, 1) ** 2).sum(0)
         scale = np.sqrt(np.maximum(smooth(smooth(energy, 0.006 / wells.dt), 0.4 * radius, 0), 0) + floor**2)
         crowd = np.exp(smooth(np.log(scale), 0.06 / wells.dt))
-        scale = np.minimum(scale, 1 + (_LARGEST - 1) * np.clip((_CROWD - crowd) / (0.5 * _CROWD), 0, 1)).astype(
-            np.float32
-        )
+        scale = np.minimum(scale, 1 + (_LARGEST - 1) * np.clip(2 - 2 * crowd, 0, 1)).astype(np.float32)
         departure = solve(observations, data, expected, scale)
-    error = _error(observations, expected, scale, wells.dt, radius)
+    error = _error(observations, expected, scale, wells.dt, radius, settings.high)
 
     at = np.arange(len(wells.times)) / stride
     left = at.astype(int)
@@ -122,6 +119,7 @@ def observe(
     reflectivity = (weights * inversion.differentiate(wells.logs)).sum(1)
     balance = 1 / wavelet.envelope(np.sqrt((pilots**2).mean(0)), 0.08 / dt)
     synthetic = convolve(reflectivity, wavelet.statistical(pilots * balance * logged, reflectivity * logged, dt))
+    frequency = wavelet.frequencies(flat.shape[1], dt)
     gain = calibration.matching_gain(pilots, synthetic, logged, dt)
     flat, pilots = flat * gain, pilots * gain
     found = wavelet.least_squares(pilots, reflectivity, logged, dt)
@@ -152,16 +150,13 @@ def observe(
     trust = (trust / np.sqrt(1 + _MODEL_ERROR**2 * np.abs(smooth((whitened * trust) ** 2, 0.02 / dt)))).astype(
         np.float32
     )
-    frequency = wavelet.frequencies(flat.shape[1], dt)
-    response = (
+    # Least squares shrinks a wavelet by any error in the logs or their times, which would enlarge every departure.
+    pulse = (
         found.spectrum
+        / np.sqrt(np.maximum(found.coherence, 0.4))
         * inversion.roll_off(frequency, 1.15 * high, high / 6)
-        * 2j
-        * np.pi
-        * frequency
-        * dt
-        / np.sqrt(colour)
     )
+    response = pulse * 2j * np.pi * frequency * dt / np.sqrt(colour)
     return Observation(
         (whitened * trust).astype(np.float32), (weights / noise).astype(np.float32), response, trust, persistence
     )
@@ -174,7 +169,7 @@ def prior(wells: WellModel, split: float, high: float) -> Prior:
     # Another rock need not follow the wells' trend, so the three keep some freedom of their own.
     root = np.linalg.cholesky(covariance * (0.6 + 0.4 * np.eye(3)) + 1e-7 * np.eye(3))
     root[np.diag_indices(3)] = np.maximum(np.diag(root), max(root[0, 0], 0.01) * np.array([1, 0.6, 0.4]))
-    colour = 1 / (wavelet.frequencies(detail.shape[-1], wells.dt) ** 2 + (_CORNER * high) ** 2)  # that of beds
+    colour = 1 / (wavelet.frequencies(detail.shape[-1], wells.dt) ** 2 + (0.4 * high) ** 2)  # that of beds
     return Prior(root.astype(np.float32), colour / colour.mean())
 
 
@@ -215,13 +210,13 @@ def solve(observations: Sequence[Observation], data: np.ndarray, prior: Prior, s
 
 
 def _error(
-    observations: Sequence[Observation], prior: Prior, scale: np.ndarray, dt: float, radius: float
+    observations: Sequence[Observation], prior: Prior, scale: np.ndarray, dt: float, radius: float, high: float
 ) -> np.ndarray:
     """The posterior deviation of ln Vp/Vs, found by inverting a made-up earth and noise with the same statistics."""
     random = np.random.default_rng(0)
     parts = convolve(random.standard_normal((3, *scale.shape), np.float32), np.sqrt(prior.colour))
     earth = np.tensordot(prior.root, scale * parts, 1)
     data = forward(observations, earth) + random.standard_normal((len(observations), *scale.shape), np.float32)
-    miss = solve(observations, data, prior, scale) - earth
+    miss = inversion.low_pass(solve(observations, data, prior, scale) - earth, dt, high, high / 6)
     relative = smooth(smooth(((miss[0] - miss[1]) / np.sqrt(scale)) ** 2, 0.015 / dt), radius, 0)
     return np.sqrt(np.maximum(relative, 0) * scale)

@@ -95,8 +95,10 @@ def common_band(pp: np.ndarray, ps: np.ndarray, weights: np.ndarray, dt: float) 
 def coherent_levels(flat: np.ndarray, dt: float) -> np.ndarray:
     """Weights (0 to 1) for the levels at which a flattened section holds reflections rather than noise."""
     changes = np.gradient(flat, axis=1)
-    shared = structure.semblance(changes, 0.05 / dt)
-    strength = wavelet.envelope(changes.mean(0), 0.05 / dt)
+    shared = structure.semblance(
+        changes / wavelet.envelope(np.sqrt(np.mean(changes**2, axis=0)), 0.015 / dt), 0.03 / dt
+    )
+    strength = wavelet.envelope(changes.mean(0), 0.03 / dt)
     return np.clip(3 * shared / max(shared.max(), 1e-6) - 1, 0, 1) * np.clip(
         4 * strength / np.quantile(strength, 0.8) - 0.5, 0, 1
     )

@@ -8,7 +8,7 @@ from .background import WellModel
 from .inversion import differentiate, low_pass
 from .wavelet import smooth
 
-_UNLOGGED = 0.05  # the least error of a trend that no log supports
+_UNLOGGED = 0.035  # the least error of a trend that no log supports
 
 
 def vpvs_error(
@@ -23,7 +23,7 @@ def vpvs_error(
 
     Independent parts add in squares:
 
-    - the inversion's `own` estimate of its error or, if it has none, the misfit at the wells and the scatter along beds;
+    - the inversion's `own` estimate or, if it has none, the misfit at the wells and the scatter along beds;
     - the misfit of `blind` results (well, level), which takes over from those with distance, if it is larger;
     - an error of time, wherever Vp/Vs changes with time;
     - the unknown trend, where no shear log was measured.
@@ -56,6 +56,6 @@ def vpvs_error(
 def _timing(wells: WellModel, spacing: float, high: float) -> float:
     """The error of time (s): that of a good tie, and undulations that all levels share, which are statics."""
     shifts = wells.times - wells.times.mean(0)
-    rough = shifts - smooth(smooth(shifts, 150 / spacing, 0) * 2 - smooth(shifts, 212 / spacing, 0), 0, 0)
+    rough = shifts - 2 * smooth(shifts, 150 / spacing, 0) + smooth(shifts, 212 / spacing, 0)  # a fold's crest cancels
     shared = np.average(rough, axis=1, weights=wells.coverage.max(0) + 1e-6)
-    return float(np.hypot(0.05 / high, 1.48 * np.median(np.abs(shared))))
+    return float(np.hypot(0.035 / high, 1.48 * np.median(np.abs(shared))))

@@ -76,6 +76,7 @@ class Register(Step):
 
         mapped = kernels.to_pp_time(ps.data, ps.dt, times, pp.dt)
         likeness = kernels.likeness(pp_side, mapped, weights)
+        weights = np.minimum(weights, kernels.coherent_levels(pp_side._replace(image=mapped).flat(), pp.dt))
         if radial_calibration is None:
             mapped = seismic.wavelet.rotate(mapped, -np.angle(likeness, deg=True)) * (mapped != 0)
             wells = wells and [_with_shear(well, times, pp.dt) for well in wells]

@@ -122,7 +122,9 @@ def _from_velocities(
 
 def _change_of_gamma(wells: WellModel, registration: Registration, spacing: float) -> np.ndarray:
     """How ln Vp/Vs differs from the wells', where the registration shows more than its own noise."""
-    smooth, weights = seismic.wavelet.smooth, registration["weights"]
+    smooth = seismic.wavelet.smooth
+    # Tracking goes astray where the reflections end, and shows it some way above.
+    weights = np.clip(4 * smooth(registration["weights"] * wells.coverage.max(0), 0.04 / wells.dt) - 3, 0, 1)
     gamma = wells.flatten(seismic.registration.interval_gamma(registration["times"], wells.dt))
     change = wells.away_from_wells(smooth(np.log(np.maximum(gamma, 1.0)), 200 / spacing, 0))
     change = smooth(change * weights, 0.08 / wells.dt)

@@ -86,14 +86,14 @@ class Poststack(Step):
         pp, ps, wells = vertical_image, shear_contrast or radial_image, wells_of(model)
         sample, low_pass = seismic.structure.sample, seismic.inversion.low_pass
         start = model["trend"] + (wells.rock() if wells else 0)
-        logged = wells.unflatten(wells.blend(wells.coverage)) if wells else np.ones(pp.data.shape)
-        pp_stack = self._stack(job, "", pp, vertical_calibration, wells, start[0] + start[2], logged)
+        logged = _logged(wells, pp.data.shape)
+        pp_stack = self._stack(job, "", pp, vertical_calibration, wells, start[0] + start[2], logged[0])
         shares = np.array([1, 0, model["exponent"]], np.float32)[:, None, None] / np.float32(1 + model["exponent"])
         ps_stack = to_ps = None
         if ps and registration:
             to_ps = seismic.registration.to_pp_axis(registration["times"], pp.dt, ps.times) / pp.dt
             ps_stack = self._stack(
-                job, "ps_", ps, radial_calibration, wells, sample(start[1], to_ps), sample(logged, to_ps)
+                job, "ps_", ps, radial_calibration, wells, sample(start[1], to_ps), sample(logged[1], to_ps)
             )
 
         def both(start: np.ndarray) -> tuple[np.ndarray, Section | None]:
@@ -143,8 +143,11 @@ class Poststack(Step):
             for values, width in ((image.data, 60 / image.spacing), (model, 0), (logged * (image.data != 0), 0))
         )
         weights = np.clip(2 * seismic.wavelet.smooth(weights, 0.02 / dt) - 1, 0, 1)
-        match = kernels.fitted_scale if self.scale == "fit" else kernels.blimp_scale
-        scale = match(traces, logs, weights, dt, split, high)
+        if self.scale == "fit":
+            measured = image.axis == "pp" or wells.has_shear
+            scale = kernels.fitted_scale(traces, logs, weights, dt, split, high, measured)
+        else:
+            scale = kernels.blimp_scale(traces, logs, weights, dt, split, high)
         return Stack(seismic.wavelet.convolve(image.data, np.atleast_1d(scale)), dt, split, high)
 
 
@@ -198,6 +201,13 @@ class SparseSpike(Poststack):
     def invert(self, stack: Stack, model: np.ndarray) -> np.ndarray:
         contrasts, dt, split, high = stack
         return seismic.inversion.sparse_spike(contrasts, model, dt, split, high, self.sparsity, self.iterations)
+
+
+def _logged(wells: WellModel | None, shape: tuple[int, ...]) -> np.ndarray:
+    """Where to scale each mode, in P-P time: where the sonic was run, and where the shear log was, if there is one."""
+    if wells is None:
+        return np.ones((2, *shape))
+    return wells.unflatten(wells.blend(wells.measured[:, [0, int(wells.has_shear)]]))
 
 
 def _between_samples(stack: Stack) -> np.ndarray:
