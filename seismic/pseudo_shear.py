@@ -12,7 +12,8 @@ import numpy as np
 
 from . import rays
 from .filters import ramp
-from .gates import Spread, balance, best_velocity, cut, delay, paste
+from .gates import Event, Spread, delay, paste, stretch
+from .wavelet import smooth
 
 _APERTURE = 1.2  # the integral reaches this much beyond the legs of the farthest S-S ray
 _EDGE = 0.25  # the share of the aperture that is tapered
@@ -30,6 +31,8 @@ class Gate(NamedTuple):
     vps: float
     length: float
     """Of the P-S window, s. The P-P window covers the same beds."""
+    gradients: tuple[float, float] = (0.0, 0.0)
+    """d ln(velocity) / d ln(time) of `vp` and of `vps`."""
 
     def times(self, along: np.ndarray | float) -> tuple[np.ndarray, np.ndarray]:
         return np.interp(along, self.along, self.pp_time), np.interp(along, self.along, self.ps_time)
@@ -146,9 +149,10 @@ def _pp_leg(pp: Spread, gate: Gate, centre: float, frequencies: np.ndarray, shot
     """The P-P matrix, with its receivers moved to where the shots are, and the layer with the Vp that it shows."""
     layer, middle = Layer.above(gate, centre), (pp.source + pp.receiver) / 2
     length = gate.length * 2 * layer.pp_time / (layer.pp_time + layer.ss_time)
-    time, near = gate.times(middle)[0], _near(middle - centre, pp)
-    vp = best_velocity(pp.select(near), time[near], middle[near], layer.pp_moveout, layer.vp, 1.06, length, frequencies)
-    windows = balance(cut(pp.traces, pp.dt, time + layer.pp_moveout(pp.distance, vp), length, frequencies))
+    widened = stretch(pp.distance, layer.pp_time, gate.vp, gate.gradients[0])
+    event = Event(pp, middle, gate.times(middle)[0], widened, length, frequencies)
+    vp = event.near(centre).best_velocity(layer.pp_moveout, layer.vp, 1.06)
+    windows = event.windows(layer.pp_moveout(pp.distance, vp))
     spectra, weight = (_gridded(values, pp, shots) for values in windows)
 
     # Without their moveout, neighbouring receivers can be averaged and not alias. Reciprocity fills gaps.
@@ -171,20 +175,16 @@ def _ps_leg(ps: Spread, gate: Gate, centre: float, frequencies: np.ndarray) -> t
     layer, shots, receivers = Layer.above(gate, centre), np.unique(ps.source), np.unique(ps.receiver)
     depth, gamma = layer.vp * layer.pp_time / 2, layer.ss_time / layer.pp_time
     point = ps.source + rays.conversion_point(ps.receiver - ps.source, depth, gamma)
-    time, near, length = gate.times(point)[1], _near(point - centre, ps), gate.length
-    vs = best_velocity(ps.select(near), time[near], point[near], layer.ps_moveout, layer.vs, 1.25, length, frequencies)
-    windows = balance(cut(ps.traces, ps.dt, time + layer.ps_moveout(ps.distance, vs), length, frequencies))
-    spectra, weight, relief = (_gridded(values, ps, shots) for values in (*windows, time - gate.times(centre)[1]))
+    time, ps_time = gate.times(point)[1], float(gate.times(centre)[1])
+    event = Event(ps, point, time, stretch(ps.distance, ps_time, gate.vps, gate.gradients[1]), gate.length, frequencies)
+    vs = event.near(centre).best_velocity(layer.ps_moveout, layer.vs, 1.25)
+    windows = event.windows(layer.ps_moveout(ps.distance, vs))
+    spectra, weight, relief = (_gridded(values, ps, shots) for values in (*windows, time - ps_time))
 
     offset = np.abs(receivers - shots[:, None])
     size = weight * _amplitude(spectra / np.maximum(weight, 1e-3), offset, weight > 0.5, powers=(1, 2, 3))
     flat = _edge_taper(offset, ps) * delay(frequencies, layer.ps_moveout(offset, vs))
     return _Leg(flat * spectra * delay(frequencies, relief), flat * size), layer._replace(vs=vs)
-
-
-def _near(point: np.ndarray, spread: Spread) -> np.ndarray:
-    """The traces that reflect close to `point` 0, where a dipping reflector has much the same moveout."""
-    return np.abs(point) <= max(0.2 * spread.distance.max(), np.quantile(np.abs(point), 0.25))
 
 
 def _integral(pp: np.ndarray, ps: np.ndarray, shots: np.ndarray, receivers: np.ndarray) -> np.ndarray:
@@ -204,15 +204,14 @@ def _gridded(values: np.ndarray, spread: Spread, shots: np.ndarray) -> np.ndarra
 
 
 def _amplitude(spectra: np.ndarray, offset: np.ndarray, live: np.ndarray, powers: tuple[int, ...]) -> np.ndarray:
-    """The event's amplitude as a polynomial in offset, from the power that neighbouring stations share."""
-    shared = np.real(spectra[..., 1:] * spectra[..., :-1].conj()).sum(axis=0)
+    """The event's amplitude at each frequency as a polynomial in offset, from the power that neighbours share."""
     both, scaled = live[:, 1:] & live[:, :-1], offset / offset[live].max(initial=1)
-    classes = ((scaled[:, 1:] + scaled[:, :-1])[both] * 8).astype(np.intp)
-    count = np.bincount(classes, minlength=17)
-    size = np.sqrt(np.maximum(np.bincount(classes, shared[both], 17), 0) * count)  # times the count, as a weight
-    terms = ((np.arange(17)[:, None] + 0.5) / 16) ** powers
-    fit = np.linalg.lstsq(terms * count[:, None], size)[0]
-    return np.maximum(scaled[..., None] ** powers @ fit, 0).astype(np.float32)
+    shared = np.real(spectra[..., 1:] * spectra[..., :-1].conj())[:, both]
+    classes = ((scaled[:, 1:] + scaled[:, :-1])[both, None] * 8).astype(np.intp) == np.arange(17)
+    count = classes.sum(axis=0)
+    size = np.sqrt(np.maximum(smooth(shared @ classes, _PERIOD, axis=0), 0) * count)  # times the count, as a weight
+    fit = np.linalg.lstsq(((np.arange(17)[:, None] + 0.5) / 16) ** powers * count[:, None], size.T)[0]
+    return np.maximum(np.tensordot(fit, scaled[..., None] ** powers, (0, 2)), 0).astype(np.float32)
 
 
 def _pairs(ps: Spread, receivers: np.ndarray, layer: Layer, longest: float) -> tuple[np.ndarray, ...]:

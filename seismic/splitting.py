@@ -13,6 +13,7 @@ from scipy import fft
 
 from . import wavelet
 from .filters import padded_length, ramp
+from .gates import stretch
 from .rotation import rotate, wrapped
 
 MEASURED, NO_SIGNAL, LEAKAGE, UNEXPLAINED = "measured", "no transverse signal", "copy of radial", "not splitting"
@@ -90,6 +91,25 @@ def fast_and_slow(
         slow[angle > 0, below] *= -1
         radial, transverse = unsplit(radial, transverse, dt, angle, delay, layer.top)
     return fast, slow
+
+
+def mean_stretch(distance: np.ndarray, reach: np.ndarray, velocity: np.ndarray, dt: float) -> np.ndarray:
+    """The NMO stretch at each time of a P-S stack of traces at these distances, muted beyond `reach`.
+
+    Converted waves grow with offset, so each trace counts in proportion to its distance.
+    """
+    time = np.maximum(np.arange(reach.size), 1) * dt
+    gradient = wavelet.smooth(np.gradient(np.log(velocity), dt) * time, 0.1 / dt)
+    typical = np.quantile(distance, np.linspace(0.01, 0.99, 50))[:, None]
+    weights = typical * (typical <= reach) + 1e-9
+    return np.average(stretch(typical, time, velocity, gradient), axis=0, weights=weights)
+
+
+def before_nmo(layer: Layer, stretches: np.ndarray, transverse: np.ndarray, dt: float) -> Layer:
+    """The layer with the delay that its recorded traces have, which NMO stretched along with the wavelet."""
+    rows = slice(round(layer.top / dt), round(layer.base / dt))
+    factor = np.average(stretches[rows], weights=np.mean(transverse[:, rows] ** 2, axis=0, dtype=float) + 1e-300)
+    return layer._replace(delay=layer.delay / factor, delay_error=layer.delay_error / factor)
 
 
 def signal_ratio(radial: np.ndarray, transverse: np.ndarray, dt: float) -> float:

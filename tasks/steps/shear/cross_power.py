@@ -40,7 +40,10 @@ class CrossPower(Step):
         if found.any():
             job.report(**{key: float(np.median(columns[key][found])) for key in list(columns)[1:]})
         elif job.component != "transverse":  # where noise alone is the good news
-            job.warn("Neighbouring stacked traces share less signal than they have noise, at every time and frequency.")
+            job.warn(
+                "Neighbouring stacked traces share less signal than they have noise, at every time and frequency.",
+                "window_s",
+            )
 
         share = 100 * spectra.signal / np.maximum(spectra.signal.max(axis=1, keepdims=True), 1e-300)
         extent = (0.0, float(spectra.frequencies[-1]), float(spectra.times[0]), float(spectra.times[-1]))

@@ -19,6 +19,7 @@ from .. import station_statics
 
 if TYPE_CHECKING:
     from ....seismic.gates import Spread
+    from ....seismic.pseudo_shear import Gate
     from ...survey import Survey
 
 
@@ -96,7 +97,7 @@ class ShearGates(PseudoShearStep):
             for title, image, time in (("P-P", pp, pp_time), ("P-S", ps, ps_time))
         ]
         job.show("Pseudo-shear gates", *panels, caption="The centres of the gates at zero offset.")
-        columns = {"vp": _along(vertical_velocities, pp_time), "vps": _along(radial_velocities, ps_time)}
+        columns = _velocities("vp", vertical_velocities, pp_time) | _velocities("vps", radial_velocities, ps_time)
         band = seismic.spectra.coherent_band(ps.data, ps.dt)
         return Table({"pp_time": pp_time, "ps_time": ps_time} | columns, {"length": length, "band": list(band)})
 
@@ -182,18 +183,12 @@ class PseudoShear(PseudoShearStep):
         return chosen
 
 
-def gates_at(gates: Table, along: np.ndarray, place: float) -> list[Any]:
+def gates_at(gates: Table, along: np.ndarray, place: float) -> list[Gate]:
     """The table's rows as gates, with the stacking velocities of one place."""
-    return [
-        seismic.pseudo_shear.Gate(
-            along,
-            gates["pp_time"][k],
-            gates["ps_time"][k],
-            *(float(np.interp(place, along, gates[name][k])) for name in ("vp", "vps")),
-            gates.attrs["length"],
-        )
-        for k in range(len(gates))
-    ]
+    nearest = np.abs(along - place).argmin()
+    vp, vps, *gradients = (gates[name][:, nearest].tolist() for name in ("vp", "vps", "vp_gradient", "vps_gradient"))
+    rows = zip(gates["pp_time"], gates["ps_time"], vp, vps, zip(*gradients, strict=True), strict=True)
+    return [seismic.pseudo_shear.Gate(along, *row[:4], gates.attrs["length"], row[4]) for row in rows]
 
 
 def _gathers(
@@ -224,6 +219,7 @@ def _spread(traces: TraceSet) -> Spread:
     )
 
 
-def _along(field: Section, times: np.ndarray) -> np.ndarray:
-    """A field's values on horizons, (horizon, bin)."""
-    return seismic.structure.sample(field.data, times.T / field.dt).T
+def _velocities(name: str, field: Section, times: np.ndarray) -> dict[str, np.ndarray]:
+    """Columns (gate, bin) of a stacking velocity on the gates, and of its d ln(velocity) / d ln(time)."""
+    above, on, below = (seismic.structure.sample(field.data, times.T * share / field.dt).T for share in (0.9, 1, 1.1))
+    return {name: on, f"{name}_gradient": (below - above) / (0.2 * on)}

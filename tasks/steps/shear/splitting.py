@@ -23,11 +23,11 @@ if TYPE_CHECKING:
     from ...survey import Survey
 
 _TOO_STRONG = 0.1  # transverse over radial signal energy, above which the radial image suffers
-_WHY_NOT = {
-    "no transverse signal": "the transverse holds only noise, so the earth is isotropic or the line runs along a "
-    "symmetry direction",
+_WHY_NOT = {  # the most telling first
     "copy of radial": "the transverse is a copy of the radial, as from wrong geophone azimuths",
     "not splitting": "no fast direction and delay explain the signal on the transverse",
+    "no transverse signal": "the transverse holds only noise, so the earth is isotropic or the line runs along a "
+    "symmetry direction",
 }
 
 
@@ -36,7 +36,7 @@ class TransverseStack(Step):
 
     name = "transverse_stack"
     domain = "gather"
-    gives = ("horizontal_stacks",)
+    gives = ("horizontal_stacks", "stretch")
 
     warn_if_strong: bool = True
     """Warn of strong transverse signal. Off by default where splitting is analysed."""
@@ -53,10 +53,10 @@ class TransverseStack(Step):
         radial_velocities: Section,
         radial_gathers: TraceSet,
         transverse_gathers: TraceSet,
-    ) -> list[Section]:
+    ) -> tuple[list[Section], np.ndarray]:
         unheard = Job(job.stage, job.component, job.folder, job.passes)  # the radial's own stack has said it all
-        radial, transverse = (
-            Stack().run(unheard, gathers, line, radial_velocities, gamma)[0]
+        (radial, reach), (transverse, _) = (
+            Stack().run(unheard, gathers, line, radial_velocities, gamma)
             for gathers in (radial_gathers, transverse_gathers)
         )
         job.product("transverse_stack", transverse)
@@ -66,9 +66,16 @@ class TransverseStack(Step):
             job.warn(
                 f"The transverse stack has {ratio:.0%} of the radial's signal energy. Shear waves are split, or the "
                 "geophone azimuths are wrong; `splitting: true` measures and removes the first.",
+                "steps.rotate.azimuth_deg",
             )
-        job.show("Horizontal stacks", *_side_by_side({"Radial": radial, "Transverse": transverse}))
-        return [radial, transverse]
+        job.show(
+            "Horizontal stacks",
+            *_side_by_side({"Radial": radial, "Transverse": transverse}),
+            caption="Both have one scale. Over isotropic rock the transverse holds only noise.",
+        )
+        velocity = radial_velocities.resampled(radial.dt, reach.size).data.mean(axis=0)
+        distance = np.abs(radial_gathers.headers["offset"])
+        return [radial, transverse], seismic.splitting.mean_stretch(distance, reach, velocity, radial.dt)
 
 
 class Splitting(Step):
@@ -96,7 +103,7 @@ class Splitting(Step):
     def settings(cls, survey: Survey, component: str | None) -> dict[str, Any] | None:
         return {} if survey.splitting else None
 
-    def run(self, job: Job, horizontal_stacks: list[Section]) -> Table:
+    def run(self, job: Job, horizontal_stacks: list[Section], stretch: np.ndarray) -> Table:
         radial, transverse = horizontal_stacks
         stacks, longest = (radial.data, transverse.data, radial.dt), self.max_delay_ms / 1000
         width_m = self.width_m or round(50 * radial.spacing)
@@ -107,7 +114,8 @@ class Splitting(Step):
                 f"steps.splitting.windows_s: the stacks end at {radial.times[-1]:g} s. Give earlier times."
             )
         job.chose(windows_s=times, width_m=width_m)
-        layers, *corrected = seismic.splitting.strip(*stacks, np.array(times), width, longest)
+        stretched, *corrected = seismic.splitting.strip(*stacks, np.array(times), width, longest)
+        layers = [seismic.splitting.before_nmo(layer, stretch, transverse.data, radial.dt) for layer in stretched]
 
         centres = seismic.splitting.places(len(radial.line), width)
         along = radial.line["along"][0] + centres * radial.spacing
@@ -115,46 +123,16 @@ class Splitting(Step):
         active = [layer for layer in layers if layer.delay.any()]
         job.report(layers=[_summary(layer, line_azimuth(radial.line, along)) for layer in active])
         if active:
-            self._present(job, active, centres, horizontal_stacks, [radial.with_data(data) for data in corrected])
+            axes = seismic.splitting.fast_and_slow(*stacks, [each for each in stretched if each.delay.any()], centres)
+            _show_layers(job, active, along, line_azimuth(radial.line, along))
+            _offer_fast_and_slow(job, *map(radial.with_data, axes))
+            _judge(job, horizontal_stacks, [radial.with_data(data) for data in corrected])
         else:
             verdicts = np.concatenate([layer.verdict for layer in layers])
-            why = max(_WHY_NOT, key=lambda v: np.sum(verdicts == v) * (0.25 if v == "no transverse signal" else 1))
-            job.warn(f"No splitting can be measured: {_WHY_NOT[why]}. The radial is left as it is.")
+            why = next(verdict for verdict in _WHY_NOT if np.mean(verdicts == verdict) >= 0.2)
+            job.warn(f"No splitting can be measured: {_WHY_NOT[why]}. The radial is left as it is.", "windows_s")
         columns = {name: np.array([getattr(layer, name) for layer in active]) for name in ("top", "angle", "delay")}
         return Table(columns, {"along": along.tolist()})
-
-    def _present(
-        self, job: Job, layers: list[Layer], centres: np.ndarray, before: list[Section], after: list[Section]
-    ) -> None:
-        radial, transverse = before
-        fast, slow = seismic.splitting.fast_and_slow(radial.data, transverse.data, radial.dt, layers, centres)
-        products = {"fast_stack": radial.with_data(fast), "slow_stack": radial.with_data(slow)}
-        for name, section in products.items():
-            job.product(name, section)
-        ratios = [seismic.splitting.signal_ratio(r.data, t.data, r.dt) for r, t in (before, after)]
-        removed = float(np.clip(1 - ratios[1] / max(ratios[0], 1e-9), 0, 1))
-        job.report(transverse_energy_removed=removed)
-        if removed < 0.7 and ratios[1] > 0.02:
-            job.warn(f"The splitting found explains only {removed:.0%} of the transverse signal.", "windows_s")
-
-        along = radial.line["along"][0] + centres * radial.spacing
-        azimuths, delays = [], []
-        for layer in layers:
-            good, label = layer.confidence > 0, f"{layer.top:.2f} to {layer.base:.2f} s"
-            azimuth = (layer.angle + line_azimuth(radial.line, along)) % 180
-            azimuths.append(Curve(label, along[good], azimuth[good], "points"))
-            delays.append(Curve(label, along[good], 1000 * layer.delay[good], "points"))
-        job.show(
-            "Shear-wave splitting",
-            Panel("Fast direction", "Distance (m)", "Azimuth (°)", azimuths),
-            Panel("Delay", "Distance (m)", "Delay (ms)", delays),
-        )
-        job.show(
-            "Fast and slow stacks",
-            *_side_by_side({"Fast": products["fast_stack"], "Slow": products["slow_stack"]}),
-            flip=True,
-        )
-        job.show("Stacks without the splitting", *_side_by_side({"Radial": after[0], "Transverse": after[1]}))
 
 
 class Unsplit(Step):
@@ -185,7 +163,9 @@ class Unsplit(Step):
             ratio, vps = (float(np.interp(top, s.times, s.data.mean(axis=0))) for s in (gamma, radial_velocities))
             point = headers["source_along"] + seismic.rays.asymptotic_point(path, ratio)
             angle, delay = seismic.splitting.between(splitting["angle"][k], splitting["delay"][k], along, point)
-            onset = seismic.moveout.traveltime(max(top, 1e-3), headers["offset"], vps, "nonhyperbolic", ratio) * (top > 0)
+            onset = seismic.moveout.traveltime(max(top, 1e-3), headers["offset"], vps, "nonhyperbolic", ratio) * (
+                top > 0
+            )
             layers[:, k] = np.column_stack([angle + line_azimuth(line, point) - azimuth, delay, onset])
         (radial,) = mix(job, _unsplit, radial_traces.assign(layers=layers), transverse_traces, ("radial",))
         job.report(layers=len(splitting))
@@ -225,6 +205,37 @@ def _summary(layer: Layer, direction: np.ndarray) -> dict[str, float]:
         "delay_ms": 1000 * float(np.average(layer.delay, weights=layer.confidence)),
         "confidence": float(layer.confidence.mean()),
     }
+
+
+def _judge(job: Job, before: list[Section], after: list[Section]) -> None:
+    was, left = (seismic.splitting.signal_ratio(r.data, t.data, r.dt) for r, t in (before, after))
+    removed = float(np.clip(1 - left / max(was, 1e-9), 0, 1))
+    job.report(transverse_energy_removed=removed)
+    if removed < 0.7 and left > 0.02:
+        job.warn(f"The splitting found explains only {removed:.0%} of the transverse signal.", "windows_s")
+    panels = _side_by_side({"Radial": after[0], "Transverse": after[1]})
+    job.show("Stacks without the splitting", *panels, caption="The reflections should have left the transverse.")
+
+
+def _show_layers(job: Job, layers: list[Layer], along: np.ndarray, direction: np.ndarray) -> None:
+    azimuths, delays = [], []
+    for layer in layers:
+        good, label = layer.confidence > 0, f"{layer.top:.2f} to {layer.base:.2f} s"
+        azimuths.append(Curve(label, along[good], (layer.angle + direction)[good] % 180, "points"))
+        delays.append(Curve(label, along[good], 1000 * layer.delay[good], "points"))
+    job.show(
+        "Shear-wave splitting",
+        Panel("Fast direction", "Distance (m)", "Azimuth (°)", azimuths),
+        Panel("Delay", "Distance (m)", "Delay (ms)", delays),
+        caption="Only places where splitting was measured are shown. Both should vary slowly along the line.",
+    )
+
+
+def _offer_fast_and_slow(job: Job, fast: Section, slow: Section) -> None:
+    job.product("fast_stack", fast)
+    job.product("slow_stack", slow)
+    caption = "Below the top of the first layer, events come later on the slow stack."
+    job.show("Fast and slow stacks", Panel.of("Fast", fast), Panel.of("Slow", slow), caption=caption, flip=True)
 
 
 def _side_by_side(sections: dict[str, Section]) -> list[Panel]:

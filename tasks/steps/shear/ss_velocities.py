@@ -17,6 +17,7 @@ from .pseudo_shear import PseudoShearStep, gates_at
 
 _TRIALS = np.geomspace(1 / 1.5, 1.5, 81)  # velocities, over the one that the P-P and P-S stacking velocities imply
 _FEWEST_OFFSETS = 4
+_WILD = 10.0  # % of scatter along the line, beyond which a gate holds no one reflection
 
 
 class SsVelocities(PseudoShearStep):
@@ -47,6 +48,9 @@ class SsVelocities(PseudoShearStep):
         time, picked, semblance, reach, g0, vp = picks.transpose(2, 0, 1)
         weight = np.where(np.isfinite(picked) & (semblance >= self.min_semblance), semblance * reach**2, 0.0)
         vs = seismic.shear_velocity.along_the_line(picked, weight, centres, smoothing)
+        misfit = np.where(weight > 0, np.abs(np.log(picked / vs)), 0)
+        scatter = 125 * misfit.sum(axis=0) / np.maximum(np.count_nonzero(weight, axis=0) - 1, 1)  # as a deviation, %
+        weight[:, scatter > _WILD] = 0
 
         place, gate = np.nonzero(weight)
         columns = {
@@ -57,6 +61,7 @@ class SsVelocities(PseudoShearStep):
             "vs_nmo_m_s": vs[place, gate],
             "vs_picked_m_s": picked[place, gate],
             "semblance": semblance[place, gate],
+            "scatter_percent": scatter[gate],
             "max_offset_m": reach[place, gate],
         }
         table = Table(places(cube.line, centres[place]) | columns)
@@ -82,7 +87,12 @@ class SsStack(PseudoShearStep):
         stack = Section(np.vstack(job.map(partial(_stack, cube.offsets), parts)), cube.dt, cube.line, "ss")
         job.product("ss_stack", stack)
         job.report(live_share=float(stack.data.any(axis=1).mean()))
-        job.show("S-S stack", Panel.of("Stack", stack), Panel.of("Velocity", stack.with_data(velocity, unit="m/s")))
+        job.show(
+            "S-S stack",
+            Panel.of("Stack", stack),
+            Panel.of("Velocity", stack.with_data(velocity, unit="m/s")),
+            caption="Each gate gives one band of events, which should follow the layering.",
+        )
 
 
 class Anisotropy(PseudoShearStep):
@@ -160,7 +170,7 @@ def _judge(job: Job, picks: Table, tried: int) -> None:
             "steps.shear_gates.pp_times_s",
         )
         return
-    scatter = 148 * float(np.median(np.abs(picks["vs_picked_m_s"] / picks["vs_nmo_m_s"] - 1)))
+    scatter = float(np.median(picks["scatter_percent"]))
     job.report(semblance=float(np.median(picks["semblance"])), scatter_percent=scatter)
     if scatter > 5:
         job.warn(f"The shear velocity picks scatter by {scatter:.0f} %, and χ by {scatter / 100:.2f}.", "smoothing_m")
@@ -168,4 +178,8 @@ def _judge(job: Job, picks: Table, tried: int) -> None:
         Curve(label, picks[name], picks["ss_time_s"], "points")
         for label, name in (("picked", "vs_picked_m_s"), ("smoothed", "vs_nmo_m_s"))
     ]
-    job.show("Shear NMO velocities", Panel("All places", "Velocity (m/s)", "S-S time (s)", curves, y_down=True))
+    job.show(
+        "Shear NMO velocities",
+        Panel("All places", "Velocity (m/s)", "S-S time (s)", curves, y_down=True),
+        caption="Each gate's picks should cluster, and the velocity should rise with time.",
+    )

@@ -1,0 +1,26 @@
+"""`ccpflow demo`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from .run import Workers, run_one
+
+
+def demo(
+    folder: Annotated[Path, typer.Argument(metavar="[DIR]", help="Where the line goes.")] = Path("ccpflow-demo"),
+    workers: Workers = None,
+    in_process: Annotated[bool, typer.Option("--in-process", help="Use neither Prefect nor Dask.")] = False,
+) -> None:
+    """Model a small line with a sand channel, and process it into DIR/out."""
+    from ..storage.text import printable
+    from ..tasks.demo import write_demo
+
+    line = write_demo(folder)
+    typer.echo(f"Modelled {line.spec.shots} shots and a well: {printable(str(line.survey), 500)}")
+    run_one(line.survey, folder / "out", workers, in_process=in_process)
+    along = line.earth.channel_centre
+    typer.echo(
+        f"The sand channel is the patch of low Vp/Vs near {along:.0f} m and {line.earth.target_times(along)[0]:.2f} s."
+    )
