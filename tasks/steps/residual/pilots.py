@@ -17,18 +17,17 @@ from .sums import stack_by
 if TYPE_CHECKING:
     from ....seismic.moveout import Moveout
 
-MIX = np.array([0.3, 0.7, 1.0, 0.7, 0.3], np.float32)  # of neighbouring bins in a pilot
+
+def binned(traces: TraceSet, moveout: Moveout, line: Table) -> TraceSet:
+    """The traces with the header `bin`."""
+    at = np.interp(positions(moveout, traces.headers), line["along"], np.arange(len(line)))
+    return traces.assign(bin=np.rint(at).astype(int))
 
 
-def correlations(job: Job, traces: TraceSet, moveout: Moveout, line: Table, lags: int) -> np.ndarray:
-    """(trace, lag) for the traces of `with_statics`, each 1 where the trace is its pilot's double."""
-    from scipy import ndimage
-
-    bins = np.rint(np.interp(positions(moveout, traces.headers), line["along"], np.arange(len(line)))).astype(int)
-    traces = traces.assign(bin=bins)
-    sums, fold = (
-        ndimage.convolve1d(a, MIX, axis=0, mode="constant") for a in stack_by(job, traces, moveout, "bin", len(line))
-    )
+def correlations(job: Job, traces: TraceSet, moveout: Moveout, lags: int) -> np.ndarray:
+    """(trace, lag) for `binned` traces of `with_statics`, each 1 where the trace is its pilot's double."""
+    stacked = stack_by(job, traces, moveout, "bin", int(traces.headers["bin"].max()) + 1)
+    sums, fold = map(seismic.residual_statics.mixed, stacked)
     parts = []
     for part in job.split(traces, chunks=2):
         near = slice(int(part.headers["bin"].min()), int(part.headers["bin"].max()) + 1)

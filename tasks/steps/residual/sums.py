@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from .... import seismic
 from ....storage.model import Section, Table
 from ...job import Job
 from ...traceset import TraceSet
@@ -14,15 +15,6 @@ from ..moveout.field import flattened
 
 if TYPE_CHECKING:
     from ....seismic.moveout import Moveout
-
-
-def add_rows(total: np.ndarray, index: np.ndarray, rows: np.ndarray) -> None:
-    """total[index] += rows, with repeated indices all counted."""
-    from scipy import sparse
-
-    first, count = int(index.min()), len(index)
-    picker = sparse.csr_array((np.ones(count, rows.dtype), (index - first, np.arange(count))))
-    total[first : first + picker.shape[0]] += picker @ rows
 
 
 def stack_by(job: Job, traces: TraceSet, moveout: Moveout, key: str, count: int) -> tuple[np.ndarray, np.ndarray]:
@@ -38,8 +30,9 @@ def _stack_part(moveout: Moveout, key: str, part: TraceSet) -> tuple[int, np.nda
     first, last = int(part.headers[key].min()), int(part.headers[key].max())
     sums, fold = np.zeros((2, last - first + 1, part.samples), np.float32)
     for block in flattened(moveout, part):
-        add_rows(sums, block.headers[key] - first, block.data)
-        add_rows(fold, block.headers[key] - first, (block.data != 0).astype(np.float32))
+        picker = seismic.residual_statics.picker(block.headers[key] - first, len(sums))
+        sums += picker @ block.data
+        fold += picker @ (block.data != 0).astype(np.float32)
     return first, sums, fold.astype(np.uint16)
 
 

@@ -13,9 +13,8 @@ from ...step import Filter, Step
 from ...traceset import TraceSet
 from .. import station_statics
 from ..moveout.field import moveout_of, typical_gamma, with_statics
-from .pilots import correlations
+from .pilots import binned, correlations
 from .profiles import profiles
-from .sums import add_rows
 
 SETTLED = 0.0003  # s RMS: a smaller update ends the iterations
 LEAST_CORRELATION = 0.05
@@ -49,20 +48,21 @@ class ResidualStatics(Step):
         lags = int(self.max_shift_ms / 1000 / traces.dt) + 1
         sources = job.mode == "pp" if self.sources is None else self.sources
         job.chose(sources=sources)
-        sizes = {key: int(traces.headers[key].max()) + 1 for key in ("shot", "receiver")}
+        traces, kernels, dt = binned(traces, moveout, line), seismic.residual_statics, traces.dt
+        shots, receivers = (int(traces.headers[key].max()) + 1 for key in ("shot", "receiver"))
         spread, history = np.abs(traces.headers["offset"]).max(), []
         for _ in range(self.iterations):
             live = with_statics(traces, statics)
-            found = correlations(job, live, moveout, line, lags)
+            found, headers = correlations(job, live, moveout, lags), live.headers
             history.append(float(found[:, lags].mean()))
-            shot, receiver = (
-                _station_delays(found, live.headers[key], size) * traces.dt for key, size in sizes.items()
-            )
+            shot = kernels.station_delays(found, headers["shot"], shots) * dt * sources
+            receiver = kernels.station_delays(found, headers["receiver"], receivers) * dt
+            change = np.sqrt(np.mean(receiver**2) + np.mean(shot**2))
             if "shear" in statics:
                 # Its long wavelengths rest on the P-P structure. Here dip would pass for them.
                 receiver -= seismic.wavelet.smooth(receiver, spread / 12 / line.attrs["station_m"])
-            statics = station_statics.add(statics, "residual", -shot * sources, -receiver)
-            if np.sqrt(np.mean(receiver**2) + np.mean(shot**2) * sources) < SETTLED:
+            statics = station_statics.add(statics, "residual", -shot, -receiver)
+            if change < SETTLED:
                 break
         job.report(correlation_before=round(history[0], 3), correlation=round(history[-1], 3), iterations=len(history))
         if history[-1] < LEAST_CORRELATION or history[-1] < history[0] - 0.01:
@@ -73,16 +73,6 @@ class ResidualStatics(Step):
         job.report(rms_ms=round(1000 * float(statics["residual"].std()), 2))
         job.show("Statics", *profiles(statics), caption="The residual part should be small beside the others.")
         return statics
-
-
-def _station_delays(found: np.ndarray, station: np.ndarray, count: int) -> np.ndarray:
-    """Samples by which each station is late. A far peak must be clearly higher than a near one to win."""
-    sums = np.zeros((count, found.shape[1]), np.float32)
-    add_rows(sums, station, found)
-    lag = np.linspace(-1, 1, found.shape[1])
-    delays = seismic.shift.best_lags(sums * (1 - 0.25 * lag**2))[0]
-    live = sums.any(axis=1)
-    return (delays - np.median(delays[live])) * live if live.any() else delays
 
 
 class TrimStatics(Filter):
@@ -97,8 +87,8 @@ class TrimStatics(Filter):
     def design(self, job: Job, gathers: TraceSet, line: Table, gamma: Section | None = None) -> dict[str, Any]:
         limit, ratio = self.max_shift_ms / 1000, typical_gamma(job.mode, gamma)
         flat = seismic.moveout.Moveout(np.full((1, gathers.samples), 1e9), np.zeros(1), gathers.dt, gamma=ratio)
-        live = with_statics(gathers, None)
-        lag, height = seismic.shift.best_lags(correlations(job, live, flat, line, int(limit / gathers.dt) + 1))
+        live = with_statics(binned(gathers, flat, line), None)
+        lag, height = seismic.shift.best_lags(correlations(job, live, flat, int(limit / gathers.dt) + 1))
         trim = np.zeros(len(gathers))
         trim[live.rows] = np.where(height > 0.2, np.clip(-lag * gathers.dt, -limit, limit), 0)
         job.report(rms_ms=round(1000 * float(trim[live.rows].std()), 2))
