@@ -17,8 +17,8 @@ def levels(traces: np.ndarray, window: int) -> np.ndarray:
 def usual(level: np.ndarray, place: np.ndarray, places: int, fewest: int = 8) -> np.ndarray:
     """The median (place, window) level of the traces at each place, and infinity where `fewest` are not live.
 
-    Each value is the largest within two windows either way, so that a strong dipping reflection, which is
-    not flat in a gather, does not count as a burst.
+    Each value is the largest within one place and two windows either way, so that the edge of a bright spot
+    or a strong dipping reflection, which is not flat in a gather, does not count as a burst.
     """
     field = np.zeros((places, level.shape[1]), np.float32)
     order = np.argsort(place, kind="stable")
@@ -27,7 +27,7 @@ def usual(level: np.ndarray, place: np.ndarray, places: int, fewest: int = 8) ->
             live = np.isfinite(level[rows]).sum(axis=0)
             middle = np.take_along_axis(np.sort(level[rows], axis=0), live[None] // 2, 0)[0]
             field[k] = np.where(live >= fewest, middle, 0)
-    return np.where(field > 0, ndimage.maximum_filter1d(field, 5, axis=1), np.inf)
+    return np.where(field > 0, ndimage.maximum_filter(field, (3, 5)), np.inf)
 
 
 def mute(traces: np.ndarray, window: int, limit: np.ndarray) -> np.ndarray:
