@@ -78,9 +78,10 @@ def _write_prestack(runner: Runner, traces: TraceSet, location: str, text: list[
 
 def _check_unchanged(folder: Folder, recording: Recording) -> None:
     """Until the first checkpoint, a stage's samples come from the input files."""
-    digest, known = folder.digests(), set(folder.state()["digests"].values())
+    digest, state = folder.digests(), folder.state()
+    known = {folder.relocated(location, state["folder"]): own for location, own in state["digests"].items()}
     for file in recording.files.values():
-        if digest(file.location) not in known:
+        if digest(file.location) != known.get(file.location):
             raise InputError(f"{file.location} has changed since the run in {folder.path}. Run the survey again.")
 
 

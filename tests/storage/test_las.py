@@ -28,7 +28,7 @@ def las(
     ]
     return "\n".join([
         "~Version", version, "~Well", "NULL. -999.25 :", "WELL. Forêt 1 : WELL", "~Parameter", "EKB.FT 1000 : KB",
-        "EGL.M 300.5 : GL", titles[0], *(f"{name} : curve" for name in curves), titles[1], *map(between.join, cells), "",
+        "EGL.M 300.5 :", titles[0], *(f"{name} : curve" for name in curves), titles[1], *map(between.join, cells), "",
     ])  # fmt: skip
 
 

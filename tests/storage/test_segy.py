@@ -1,4 +1,4 @@
-"""SEG-Y and SU. The files are packed here with `struct`, or by segyio and ObsPy, and never by the reader's own tables."""
+"""SEG-Y and SU. Test files are packed with `struct`, so that they owe nothing to the reader's own tables."""
 
 import math
 import pickle
@@ -61,7 +61,8 @@ def opened(tmp_path):
     return open_bytes
 
 
-FORMATS = {1: "ibm", 2: "i", 3: "h", 5: "f", 6: "d", 7: "int24", 8: "b", 9: "q", 10: "I", 11: "H", 12: "Q", 15: "uint24", 16: "B"}  # fmt: skip
+FORMATS = {1: "ibm", 2: "i", 3: "h", 5: "f", 6: "d", 7: "int24", 8: "b", 9: "q"}
+FORMATS |= {10: "I", 11: "H", 12: "Q", 15: "uint24", 16: "B"}
 
 
 @pytest.mark.parametrize("order", [">", "<"], ids=["big-endian", "little-endian"])
@@ -235,10 +236,16 @@ def test_segyio_and_obspy_find_the_positions_and_times(tmp_path):
         np.testing.assert_allclose(file.samples, 100 + 4 * np.arange(300))
         assert [file.header[6][byte] for byte in (21, 71, 181, 185)] == [17, -100, 34726025, 563910050]
         text = bytes(file.text[0]).decode()
-        assert (
-            text.startswith("C 1 Line (1) long")
-            and text[3040:].split() == "C39 SEG Y REV1 C40 END TEXTUAL HEADER".split()
-        )
+        assert text.startswith("C 1 Line (1) long") and text[3040:].split() == [
+            "C39",
+            "SEG",
+            "Y",
+            "REV1",
+            "C40",
+            "END",
+            "TEXTUAL",
+            "HEADER",
+        ]
     other = _read_segy(str(path))
     header = other.traces[6].header
     assert other.binary_file_header.seg_y_format_revision_number == 0x0100

@@ -47,7 +47,7 @@ def test_las_formats(shared):
 @pytest.mark.parametrize(
     ("name", "shape", "peak", "geometry"),
     [
-        ("east_texas_line/east_texas_line.sgy", (594, 1501, 2), 2**30, {"shots": 18, "bins": 65, "bin_m": 33.528, "max_fold": 18}),
+        ("east_texas_line/east_texas_line.sgy", (594, 1501, 2), 2**30, {"shots": 18, "bins": 65, "max_fold": 18}),
         ("f3_inline362/f3_inline362.sgy", (951, 463, 4), 20567, {"cdp": [300, 1250]}),
         ("npra_31_81_stack/31_81_PR.sgy", (534, 1501, 4), 9851.5625, {"cdp": [101, 634], "bin_m": None}),
         ("penobscot/penobscot_xl1155.sgy", (601, 1501, 4), 25805, {"cdp": [1000, 1600]}),

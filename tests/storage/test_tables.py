@@ -27,7 +27,7 @@ FORMS = {
     "commented-header": "# md_m twt_s\n304.8 0.3\n1524 1.25\n",
     "units-below": "Depth,OWT\nft,ms\n1000,150\n5000,625\n",
     "units-twice-and-a-total": "md_m,twt_ms\nm,ms\n304.8,300\n1524,1250\nTotal,1550\n",
-    "other-columns": 'Note,Two-way time [msec],Measured Depth (m)\n"top, weathered\nrock",3E+02,304.8\nx,1250,1524\n',
+    "other-columns": 'Note,Two-way time [msec],Measured Depth (m)\n"top, wet\nrock",3E+02,304.8\nx,1250,1524\n',
     "upside-down-and-repeated": "md_m,twt_s\n1524,1.25\nmd_m,twt_s\n304.8,0.3\n304.8,0.3\n",
     "side-by-side": "#\tmd_m\ttwt_s\tmd_m\ttwt_s\n#\t304.8\t0.3\t1524\t1.25\n",
     "bare-with-one-physical-reading": "304.8\t0.3\n1524\t1.25\n",

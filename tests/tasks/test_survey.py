@@ -17,7 +17,7 @@ FORMS = {
     "quoted-number": PLAIN.replace("348031.4", '"348031.4"'),
     "backslashes": PLAIN.replace("data/t1.sgy", '"data\\t1.sgy"'),
     "empty-keys": "---\n" + PLAIN + "  checkshot:\nradial:\nsteps:\n---\n",
-    "list-and-merge": "name: Forêt 7\nvertical: [data/t1.sgy]\nwell: [{<<: {x: 348031.4, y: 0}, las: w.las, y: 5639580}]",
+    "list-and-merge": "name: Forêt 7\nvertical: [data/t1.sgy]\nwell: [{<<: {x: 348031.4}, las: w.las, y: 5639580}]",
 }
 BOMB = "steps:\n  a0: &a0 [x, x]\n" + "".join(f"  a{i + 1}: &a{i + 1} [{f'*a{i}, ' * 9}]\n" for i in range(12))
 REFUSED = {

@@ -10,6 +10,7 @@ import pytest
 import segyio
 import yaml
 
+from ccpflow.flows import run_survey
 from ccpflow.storage.errors import InputError
 from ccpflow.tasks.demo import TINY, write_line
 
@@ -207,7 +208,8 @@ def no_record_or_channel_numbers(line):
 
 @form("lacks", lost=40)
 def traces_missing_from_each_component(line):
-    line.tapes["vertical.sgy"], line.tapes["radial.sgy"] = line.vertical[8:], line.radial[line.radial.words[9] != 7]
+    line.tapes["vertical.sgy"] = line.vertical[np.arange(640) % 75 != 74]
+    line.tapes["radial.sgy"] = line.radial[line.radial.words[9] != 7]
 
 
 @form()
@@ -491,3 +493,41 @@ def test_each_fault_is_refused_with_its_cause(clean, read, tmp_path, name):
     rewrite, message = REFUSALS[name]
     with pytest.raises(InputError, match=message):
         read(deliver(clean, rewrite, tmp_path))
+
+
+def large_integers(line):
+    line.each(lambda tape: vars(tape).update(data=np.rint(tape.data * 2e9 / np.abs(tape.data).max()), code=2))
+
+
+def recording_from_after_the_shot(line):
+    line.each(lambda tape: setattr(tape, "data", tape.data[:, 2:]))
+    line.words(b109=2 * line.vertical.words[117][0] / 1000)
+
+
+def products(survey):
+    folder = run_survey(survey, survey.parent / "out", in_process=True).folder / "products"
+    sections = {}
+    for name in ("pp_stack", "pp_migrated", "ps_stack", "ps_weighted", "vp", "vs", "vpvs"):
+        with segyio.open(folder / f"{name}.sgy", ignore_geometry=True) as file:
+            sections[name] = file.trace.raw[:]
+    return sections
+
+
+@pytest.fixture(scope="module")
+def clean_products(clean):
+    return products(clean[0])
+
+
+LOSSLESS = [any_order_in_each_component, a_file_for_each_shot]
+LOSSY = [feet, seconds_of_arc, sps_original, large_integers, recording_from_after_the_shot, traces_of_nan]
+LOSSY += [traces_missing_from_each_component]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("rewrite", LOSSLESS + LOSSY)
+def test_forms_give_the_same_products(clean, clean_products, tmp_path, rewrite):
+    for name, section in products(deliver(clean, rewrite, tmp_path)).items():
+        expected = clean_products[name]
+        if rewrite in LOSSLESS:
+            np.testing.assert_allclose(section, expected, rtol=0, atol=1e-5 * np.abs(expected).max(), err_msg=name)
+        assert np.corrcoef(section.ravel(), expected.ravel())[0, 1] >= 0.99, name
