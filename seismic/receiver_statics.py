@@ -1,6 +1,6 @@
 """Large shear statics from common-receiver stacks, by stack power (Cary and Eaton, 1993; Schafer 1993, §5.4).
 
-Delays here are in samples, and positive where a stack is late. The stacks are in order along the line, with
+Delays are in samples unless said otherwise, and positive where a stack is late. The stacks are in order along the line, with
 the structure taken out, so that whatever is left between neighbours is static.
 """
 
@@ -10,8 +10,26 @@ from scipy.sparse.linalg import spsolve
 
 from .shift import best_lags, correlate, shift
 from .spectra import normalised
+from .wavelet import mean_frequency
 
 NEIGHBOURS = 6  # stacks on either side that make a pilot
+
+
+def solve(
+    stacks: np.ndarray, dt: float, reach: float, farthest: int, window: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The delay of each stack in s, and the weight of each time for a next round.
+
+    Delays of up to `reach` s are sought under the weights `window`, then refined between pairs of stacks up to
+    `farthest` stations apart. A `reach` of 0 only refines.
+    """
+    if len(stacks) < 2:
+        return np.zeros(len(stacks)), window
+    delays = align(stacks * window, int(np.ceil(reach / dt))) if reach else np.zeros(len(stacks))
+    aligned = shift(stacks, 1.0, -delays)
+    window = shared_signal(aligned, 0.06 / dt)
+    quarter_period = 0.25 / mean_frequency(aligned * window, dt) / dt
+    return dt * (delays + refine(aligned * window, int(quarter_period) + 2, farthest)), window
 
 
 def align(stacks: np.ndarray, reach: int) -> np.ndarray:
@@ -64,7 +82,7 @@ def shared_signal(stacks: np.ndarray, window: float) -> np.ndarray:
         for a, b in ((stacks, pilots), (stacks, stacks), (pilots, pilots))
     )
     share = np.maximum(both, 0) ** 2 / (one * other + 1e-3 * (one * other).max() + 1e-30)
-    return (share / max(share.max(), 1e-9)).astype(np.float32)
+    return (share / max(share.max(), 1e-9) + 1e-3).astype(np.float32)
 
 
 def _advanced(stacks: np.ndarray, delays: np.ndarray) -> np.ndarray:

@@ -17,6 +17,7 @@ COMPONENT = {
     "vertical": "vertical",
     "radial": "radial",
     "transverse": "transverse",
+    "corrected": "radial",
     "calibration": None,
     "ps_image": "radial",
     "inversion": None,
@@ -37,7 +38,6 @@ def default_flows(survey: Survey) -> dict[str, list[Entry]]:
     by_hand = ["station_stacks", optional("picked_statics"), optional("import_statics")]
     flatten = ["nmo", optional("trim_statics")]
     final = ["apply_statics", {"spreading": {"on": "traces"}}, *flatten]
-    ps_image = [*(flatten if survey.splitting else []), *imaging.PS_IMAGE] if survey.radial else []
     flows = {
         "reading": [*reading.READING, *calibration.WELLS, *shear.ROTATION],
         "vertical": [*prepare, *denoise, *iterate, *iterate, *by_hand, *final, *imaging.PP_IMAGE],
@@ -46,11 +46,13 @@ def default_flows(survey: Survey) -> dict[str, list[Entry]]:
             "moveout_gamma", *scan.GAMMA_SCAN, *final, *imaging.PS_STACK,
         ],
         "transverse": shear.TRANSVERSE,
+        "corrected": [*flatten, *imaging.PS_STACK],  # the radial again, without its splitting
         "calibration": calibration.CALIBRATION,
-        "ps_image": [*ps_image, *calibration.PS_TIE],
+        "ps_image": [*(imaging.PS_IMAGE if survey.radial else []), *calibration.PS_TIE],
         "inversion": [*scan.PS_DIX, *inversion.INVERSION],
         "pseudo_shear": shear.PSEUDO_SHEAR,
     }  # fmt: skip
     wanted = {"reading", "calibration", "inversion", "ps_image", *survey.components}
+    wanted |= {"corrected"} if survey.splitting else set()
     wanted |= {"pseudo_shear"} if survey.pseudo_shear else set()
     return {flow: entries for flow, entries in flows.items() if flow in wanted}

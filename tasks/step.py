@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal
 from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationInfo
 
 from ..storage.model import Traces
+from .docstrings import describe_fields
 
 if TYPE_CHECKING:
     from .job import Job
@@ -39,9 +40,11 @@ InputFile = Annotated[str, AfterValidator(_locate)]  # a parameter that names a 
 class Options(BaseModel):
     """A group of survey keys. An unknown key is an error."""
 
-    model_config = ConfigDict(
-        extra="forbid", frozen=True, defer_build=True, use_attribute_docstrings=True, allow_inf_nan=False
-    )
+    model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True, allow_inf_nan=False)
+
+    @classmethod
+    def __pydantic_init_subclass__(cls, **options: Any) -> None:
+        describe_fields(cls)
 
 
 @dataclass(frozen=True)

@@ -75,7 +75,8 @@ def _best_gamma(job: Job, traces: TraceSet, pp: Section, image: Section | None) 
         job.warn("the receiver gathers show no clear converted waves: falling back on a Vp/Vs of 2", "vpvs")
         gamma = 2.0
     curves = [Curve("coherence", TRIALS, strength), Curve("chosen", np.full(2, gamma), np.array([0, strength.max()]))]
-    job.show("First Vp/Vs", Panel("Flatness of the receiver gathers", "Average Vp/Vs", "Coherence", curves))
+    flatness = Panel("Flatness of the receiver gathers", "Average Vp/Vs", "Coherence", curves)
+    job.show("First Vp/Vs", flatness, caption="One clear peak means that the radial holds converted waves.")
     return gamma
 
 

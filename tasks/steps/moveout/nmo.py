@@ -10,7 +10,7 @@ from ....storage.model import Section, Traces
 from ...job import Job
 from ...step import Filter
 from ...traceset import TraceSet
-from .field import Law, moveout_of, positions, typical_gamma
+from .field import Law, balanced, moveout_of, positions, typical_gamma
 
 REACH = {"pp": 1.1, "ps": 1.3}
 
@@ -36,11 +36,12 @@ class Nmo(Filter):
         distance = abs(positions(moveout, traces.headers) - velocities.line["along"].mean())
         gather = traces.take(distance.argsort(kind="stable")[:150]).read()
         gather = gather.take(abs(gather.headers["offset"]).argsort(kind="stable"))
+        gather = gather.with_data(balanced(gather))
         job.show(
             "Gathers",
             Panel.of("Before moveout", gather),
             Panel.of("After moveout and mute", self.apply(gather, design)),
-            caption="Traces that reflect at the middle of the line, by rising offset. Reflections should end up flat.",
+            caption="Traces that reflect at the middle of the line, by rising offset, with AGC. Reflections should end up flat.",
             flip=True,
         )
         return design

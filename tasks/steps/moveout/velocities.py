@@ -97,7 +97,9 @@ class Velocities(Step):
         interval = seismic.dix.stable_interval_velocity(axis, guide.velocity[0])
         if unguided:
             wide = np.arange(np.log(0.6), np.log(max(6500 / interval[0], 2.0)), 0.02)
-            interval, *_ = _fit_line(spectra.measure(job, traces, guide, np.exp(wide), along[bins], bin_m), axis, interval)
+            interval, *_ = _fit_line(
+                spectra.measure(job, traces, guide, np.exp(wide), along[bins], bin_m), axis, interval
+            )
             guide = replace(guide, velocity=seismic.dix.rms_velocity(axis, interval)[None])
         found = spectra.measure(job, traces, guide, CORRIDOR, along[bins], bin_m)
         interval, picked, weight = _fit_line(found, axis, interval)
@@ -152,7 +154,16 @@ def _tell(
     extent = (speeds[0], speeds[-1], found.time[0], found.time[-1])
     job.show(
         "Velocities",
-        Panel("Spectrum of the line", "Velocity (m/s)", AXIS_LABELS[job.mode], curves, picture, extent, "sequential"),
+        Panel(
+            "Spectrum of the line",
+            "Velocity (m/s)",
+            AXIS_LABELS[job.mode],
+            curves,
+            picture,
+            extent,
+            "sequential",
+            "coherence",
+        ),
         Panel.of("Stacking velocity", field),
         caption="The stacking velocity should run through the peaks, above any multiples.",
     )

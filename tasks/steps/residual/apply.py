@@ -19,7 +19,7 @@ class ApplyStatics(Filter):
     def design(self, job: Job, traces: TraceSet, statics: Table) -> dict[str, Any]:
         pending = station_statics.pending(statics, traces.headers)
         # Two of these may be pending in one pass, so each has a header of its own.
-        column = f"shift_{len(traces.chain)}"
+        column = f"shift_{sum(name.startswith('shift_') for name in traces.headers)}"
         return {"column": column, "headers": Table({column: pending, "static": traces.headers["static"] + pending})}
 
     def apply(self, traces: Traces, design: dict[str, Any]) -> Traces:

@@ -50,7 +50,22 @@ class StationStacks(Step):
             stacks = station_stacks(job, with_statics(traces, statics), moveout, statics, source)
             job.product(f"{job.mode}_{kind}_stacks", stacks)
             panels.append(Panel.of(f"By {kind}", stacks))
+        if job.mode == "ps":
+            bare = station_statics.add(statics, "undone", receiver=-_beyond_elevation(statics))
+            before = station_stacks(job, with_statics(traces, bare), moveout, statics, source=False)
+            job.show(
+                "Receiver stacks",
+                Panel.of("Elevation statics only", before),
+                Panel.of("All statics", stacks),
+                caption="The P-P structure is taken out, so reflections should end up flat.",
+                flip=True,
+            )
         job.show("Station stacks", *panels, caption="A static that is left shows as one trace, or a run, out of step.")
+
+
+def _beyond_elevation(statics: Table) -> np.ndarray:
+    parts = [part for part in station_statics.parts(statics) if part not in ("elevation", "datum")]
+    return station_statics.by_station(statics, parts)[1]
 
 
 class PickedStatics(Step):

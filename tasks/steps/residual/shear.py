@@ -15,8 +15,7 @@ from .. import station_statics
 from ..moveout.field import moveout_of, structure, typical_gamma, with_statics
 from .sums import station_stacks
 
-PART = "shear"
-NOISE_LIKENESS = 0.35  # stacks of pure noise come this close to their neighbours, at the best of so many lags
+NOISE_LIKENESS = 0.45  # stacks of pure noise come this close to their neighbours, at the best of so many lags
 
 
 class ShearStatics(Step):
@@ -44,65 +43,51 @@ class ShearStatics(Step):
         gamma: Section | None = None,
         vertical_image: Section | None = None,
     ) -> Table:
-        start = statics = statics or station_statics.blank(traces.headers)
-        ratio, dt, kernels = typical_gamma(job.mode, gamma), traces.dt, seismic.receiver_statics
+        statics = statics or station_statics.blank(traces.headers)
+        ratio = typical_gamma(job.mode, gamma)
         moveout = moveout_of(velocities, traces, ratio, relief=structure(vertical_image, traces, ratio))
         before = stacks = station_stacks(job, with_statics(traces, statics), moveout, statics, source=False)
-        station, along = before.line["cdp"] - 1, before.line["along"]
-        live = before.data.any(axis=1)
-        spread = float(np.abs(traces.headers["offset"]).max())
-        farthest = int(2 * spread / before.spacing)
-        delays, window = np.zeros(len(live)), np.float32(1)
+        station, along, live = before.line["cdp"] - 1, before.line["along"], before.data.any(axis=1)
+        spread = float(np.abs(traces.headers["offset"]).max()) / before.spacing  # stations
+
+        def with_delays(delays: np.ndarray) -> Table:
+            return station_statics.add(statics, "shear", receiver=-np.bincount(station, delays))
 
         # A static bends the moveout of its own gather, so the stacks are made again as the statics improve.
-        for round_ in range(3):
-            data = stacks.data[live]
-            late = (
-                kernels.align(data * window, int(np.ceil(self.max_shift_ms / 1000 / dt)))
-                if round_ < 2
-                else 0 * along[live]
-            )
-            aligned = seismic.shift.shift(data, 1.0, -late)
-            window = kernels.shared_signal(aligned, 0.06 / dt)
-            quarter_period = 0.25 / seismic.wavelet.mean_frequency(aligned * window, dt) / dt
-            late += kernels.refine(aligned * window, int(quarter_period) + 2, farthest)
-            delays += np.interp(along, along[live], late * dt)
+        delays, window = np.zeros(len(live)), np.ones(traces.samples, np.float32)
+        for reach in (self.max_shift_ms / 1000, self.max_shift_ms / 1000, 0):
+            late, window = seismic.receiver_statics.solve(stacks.data[live], traces.dt, reach, int(2 * spread), window)
+            delays += np.interp(along, along[live], late)
             delays -= delays[live].mean()
-            statics = _with_delays(start, station, delays)
-            stacks = station_stacks(job, with_statics(traces, statics), moveout, statics, source=False)
+            stacks = station_stacks(job, with_statics(traces, with_delays(delays)), moveout, statics, source=False)
 
-        likeness = kernels.likeness(stacks.data[live] * window)
-        was = kernels.likeness(before.data[live] * window)
+        was, now = (seismic.receiver_statics.likeness(each.data[live] * window) for each in (before, stacks))
+        if not _trusted(job, now, station[live] + 1):
+            delays, stacks = 0 * delays, before
+        if self.long_wavelengths == "refraction":
+            delays -= seismic.wavelet.smooth(delays, spread / 2)
         job.report(
             likeness_before=round(float(np.median(was)), 2),
-            likeness=round(float(np.median(likeness)), 2),
+            likeness=round(float(np.median(now)), 2),
             rms_ms=round(1000 * float(delays.std()), 1),
         )
-        if np.median(likeness) < NOISE_LIKENESS:
-            job.warn(
-                "the receiver stacks share too little signal to align: falling back on the statics so far",
-                "steps.picked_statics",
-            )
-            delays, stacks = 0 * delays, before
-        elif (doubtful := station[live][likeness < 0.5 * np.median(likeness)] + 1).size > 0.05 * live.sum():
-            job.warn(
-                f"the shear statics of {doubtful.size} receivers are doubtful, from number {doubtful[0]}",
-                "steps.picked_statics",
-            )
-        if self.long_wavelengths == "refraction":
-            delays -= seismic.wavelet.smooth(delays, spread / 2 / before.spacing)
         job.show(
-            "Receiver stacks",
-            Panel.of("Before shear statics", before),
+            "Stack power",
+            Panel.of("Before", before),
             Panel.of("After", stacks),
-            caption="The P-P structure is taken out, so reflections should end up flat.",
+            Panel("What it adds", "Distance (m)", "Static (ms)", [Curve("receivers", along, -1000 * delays)]),
+            caption="Receiver stacks with the P-P structure taken out: no trace should be left a cycle off.",
             flip=True,
         )
-        job.show(
-            "Shear statics", Panel("Receivers", "Distance (m)", "Static (ms)", [Curve(PART, along, -1000 * delays)])
-        )
-        return _with_delays(start, station, delays)
+        return with_delays(delays)
 
 
-def _with_delays(statics: Table, station: np.ndarray, delays: np.ndarray) -> Table:
-    return station_statics.add(statics, PART, receiver=-np.bincount(station, delays))
+def _trusted(job: Job, likeness: np.ndarray, numbers: np.ndarray) -> bool:
+    """Whether the aligned stacks resemble each other more than noise would; warns of those that do not."""
+    typical, cure = np.median(likeness), "steps.picked_statics"
+    if typical < NOISE_LIKENESS:
+        job.warn("the receiver stacks share too little signal to align: falling back on the statics so far", cure)
+        return False
+    if (doubtful := numbers[likeness < typical / 2]).size > 0.05 * len(numbers):
+        job.warn(f"the shear statics of {doubtful.size} receivers are doubtful, from number {doubtful[0]}", cure)
+    return True
