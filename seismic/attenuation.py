@@ -35,7 +35,8 @@ def inverse_quality(times: np.ndarray, slopes: np.ndarray) -> tuple[float, float
     centred = times - times.mean()
     rate = centred @ slopes / (centred @ centred)
     misfit = slopes - slopes.mean() - rate * centred
-    variance = 2 * misfit @ misfit / (len(times) - 2) / (centred @ centred)  # twice, as the windows overlap
+    # The windows overlap, and the layering tilts several in a row: about one in five is independent.
+    variance = 5 * misfit @ misfit / (len(times) - 2) / (centred @ centred)
     return float(-rate / np.pi), float(np.sqrt(variance) / np.pi)
 
 

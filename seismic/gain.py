@@ -50,3 +50,22 @@ def gate_rms(traces: np.ndarray, interval: float, start: np.ndarray, end: np.nda
 def mute_before(traces: np.ndarray, interval: float, times: np.ndarray, taper: float) -> np.ndarray:
     """Zero each trace before its time (s), and let it in over the next `taper` seconds."""
     return traces * gate(traces.shape[1], interval, times, np.full(len(traces), np.inf), max(taper, 1e-6))
+
+
+def source_noise(traces: np.ndarray, interval: float, offset: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Distances near the shot (m), and how long (s) traces stay 8 dB louder there than a little further out.
+
+    The traces have been gained, and muted down to the first arrivals. Past the last distance the time is zero.
+    """
+    order = np.argsort(np.abs(offset))
+    count = max(len(order) // 8, 1)
+    level, distance = running_rms(traces[order[: 3 * count]], interval, 0.25), np.abs(offset[order])
+    further = np.median(level[len(level) // 3 :], axis=0)
+    usual = np.maximum(further, np.median(further))
+    rings = np.array_split(np.arange(count), int(np.clip(count // 6, 1, 12)))
+    ends = []
+    for ring in rings:
+        onset = int(np.median((traces[order[ring]] != 0).argmax(axis=1)))
+        loud = np.median(level[ring, onset:], axis=0) > 2.5 * usual[onset:]
+        ends.append((onset + np.argmin(np.r_[loud, False])) * interval if loud[0] else 0.0)
+    return np.r_[[distance[ring].mean() for ring in rings], distance[count - 1] + 1], np.r_[ends, 0.0]

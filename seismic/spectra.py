@@ -16,7 +16,7 @@ class Extent(NamedTuple):
 
     low: float  # Hz
     high: float  # Hz
-    strong_until: float  # s; single traces have more signal than noise until then
+    strong_until: float  # s; single traces have about as much signal as noise, or more, until then
     fades_at: float  # s; nothing but steady noise follows
     signal_to_noise: float  # ratio of powers, in the band, until `strong_until`
 
@@ -81,11 +81,12 @@ def signal_extent(traces: np.ndarray, interval: float, offset: np.ndarray) -> Ex
 
     total = level.sum(axis=1)
     first = min(int(total.argmax()) + 1, len(times) - 1)  # just past the first arrivals
-    strong = np.flatnonzero(total > 2.5 * noise.sum())
+    strong = np.flatnonzero(total > 1.6 * noise.sum())
     last = max(int(strong[-1]), first) if strong.size else len(times) - 1
     weights = 1 / total[first : last + 1]
     found, noise = weights @ level[first : last + 1], weights.sum() * noise
     low, high = band_above(frequencies, found, noise)
+    low = min(low, _low_end(frequencies, found))  # the stack may find low frequencies under the noise
     inside = (frequencies >= low) & (frequencies <= high)
     ratio = max(found[inside].sum() / noise[inside].sum() - 1, 0.0)
     fades = max(_fading_time(times, each[:, inside].sum(axis=1)) for each in (level, far_level))
@@ -119,9 +120,13 @@ def band_above(frequencies: np.ndarray, found: np.ndarray, noise: np.ndarray) ->
     passed = frequencies[good]
     run = np.cumsum(np.diff(passed, prepend=passed[0]) > max(8.0, 1.5 * frequencies[1]))
     passed = passed[run == run[signal[good].argmax()]]
-    # The low end is held to a higher bar, since leakage and ground roll fill it.
-    low = max(float(passed[0]), float(frequencies[np.argmax(signal >= 0.03 * signal.max())]), 2.0)
+    low = max(float(passed[0]), _low_end(frequencies, signal))
     return low, min(max(float(passed[-1]), 2 * low), 0.9 * float(frequencies[-1]))
+
+
+def _low_end(frequencies: np.ndarray, level: np.ndarray) -> float:
+    """Where the power first comes within 15 dB of its peak; further down there is only leakage and ground roll."""
+    return max(float(frequencies[np.argmax(level >= 0.03 * level.max())]), 2.0)
 
 
 def coherent_band(section: np.ndarray, interval: float) -> tuple[float, float]:

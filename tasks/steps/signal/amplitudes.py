@@ -20,6 +20,7 @@ from .probing import (
     first_break_times,
     gates,
     is_shots,
+    sample,
     show_change,
     station_panels,
     trial,
@@ -41,8 +42,9 @@ def _power_so_far(traces: TraceSet) -> float:
 def _show_decay(job: Job, step: Shown, data: TraceSet | Section, design: Any) -> None:
     curves = []
     for label, traces in zip(("Before", "After"), trial(step, data, design), strict=True):
-        level = np.median(seismic.gain.running_rms(traces.data, traces.dt, 0.1), axis=0) + 1e-30
-        curves.append(Curve(label, traces.times, np.maximum(DECIBELS * np.log(level / level.max()), -100)))
+        level = np.median(seismic.gain.running_rms(traces.data, traces.dt, 0.1), axis=0)
+        live = level > 0
+        curves.append(Curve(label, traces.times[live], DECIBELS * np.log(level[live] / level.max())))
     job.show(step.title, Panel("Median level of the traces", "Time (s)", "Level (dB)", curves), caption=step.looks)
 
 
@@ -184,7 +186,7 @@ class RmsGain(DisplayGain):
 
 
 class Mute(Shown):
-    """Zero the first arrivals and everything before them."""
+    """Zero the first arrivals and everything before them, and the din beside the shot."""
 
     name = "mute"
     title = "First-break mute"
@@ -195,6 +197,8 @@ class Mute(Shown):
     """From the first break to the end of the mute. By default two periods of the middle of the band."""
     taper_s: float = Field(0.03, ge=0)
     """The time over which the trace then comes in."""
+    inner: bool = True
+    """Also mute the nearest offsets for as long as they are much louder than those further out."""
 
     def design(self, job: Job, traces: TraceSet, first_breaks: Table, signal: Signal | None = None) -> dict[str, Any]:
         delay = self.delay_s
@@ -202,7 +206,15 @@ class Mute(Shown):
             found = find_signal(job, traces, signal)
             delay = round(4 / (found["low"] + found["high"]), 3)
             job.chose(delay_s=delay)
-        design = {"headers": Table({"mute": (first_break_times(traces, first_breaks) + delay).astype(np.float32)})}
+        ends = first_break_times(traces, first_breaks) + delay
+        if self.inner:
+            shots = sample(job, traces)
+            muted = seismic.gain.mute_before(shots.data, shots.dt, ends[shots.headers["row"]], self.taper_s)
+            distances, times = seismic.gain.source_noise(muted, shots.dt, shots.headers["offset"])
+            times = np.minimum(times, traces.times[-1] / 2)
+            ends = np.maximum(ends, np.interp(np.abs(traces.headers["offset"]), distances, times))
+            job.report(inner_mute_s=round(float(times.max()), 2))
+        design = {"headers": Table({"mute": ends.astype(np.float32)})}
         show_change(job, self, traces, design)
         return design
 

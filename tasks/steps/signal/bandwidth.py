@@ -91,7 +91,7 @@ class QCompensation(Shown):
         measured, error = attenuation.inverse_quality(times, slopes)
         inverse = attenuation.likeliest_inverse_quality(measured, error)
         quality = float(round(1 / np.clip(inverse, 1 / NO_LOSS, 1 / 10)))
-        if error > 2 * attenuation.USUAL_SPREAD:
+        if error > 3 * attenuation.USUAL_SPREAD:
             quality = NO_LOSS
             if len(times) and np.ptp(times) > 1:  # over less, the wavelet changes too little to matter
                 job.warn("Q could not be measured, so attenuation is not compensated", "q")

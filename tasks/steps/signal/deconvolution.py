@@ -122,7 +122,7 @@ class Shaping(Shown):
     """Where the spectrum is shaped; by default the signal's band. Outside it the gain stays at the edge's."""
     window_s: float = Field(1.0, ge=0.2)
     """The time over which spectra are averaged; longer than the trace gives one filter for all times."""
-    resolution_hz: float = Field(15.0, ge=1)
+    resolution_hz: float = Field(20.0, ge=1)
     """Detail in the spectrum that is finer than this is geology, and stays."""
     blueness: float = Field(0.25, ge=-1, le=1)
     """The output's amplitude rises as frequency to this power, as reflectivity's does; 0 is white."""

@@ -125,8 +125,8 @@ def show_change(job: Job, step: Shown, data: TraceSet | Section, design: Any) ->
         spectra.append(Curve(label, *seismic.spectra.mean_spectrum(shown.data, shown.dt)))
     which = f"Record {pair[0].headers['record'][0]}" if is_shots(data) else "The middle offset plane"
     caption = step.looks if isinstance(data, Section) else f"{which}, with AGC. {step.looks}"
+    panels.append(Panel("Mean spectrum", "Frequency (Hz)", "Level (dB)", spectra))
     job.show(step.title, *panels, caption=caption, flip=True)
-    job.show(f"{step.title}: spectra", Panel("Mean spectrum", "Frequency (Hz)", "Level (dB)", spectra))
     return pair
 
 

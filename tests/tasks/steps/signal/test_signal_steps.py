@@ -134,10 +134,20 @@ def test_final_spreading_replaces_the_provisional_gain_through_statics(shots, co
 
 def test_the_mute_follows_the_statics(shots):
     moved = shots.assign(static=np.full(len(shots), 0.05))
-    muted = run("mute", moved, given=picks(shots), delay_s=0.1, taper_s=0).read()
+    muted = run("mute", moved, given=picks(shots), delay_s=0.1, taper_s=0, inner=False).read()
     live = shots.headers["live"]
     starts = (muted.data[live] != 0).argmax(axis=1) * shots.dt
     assert starts == pytest.approx(picks(shots)["first_breaks"]["model"][live] + 0.15, abs=1.01 * shots.dt)
+
+
+def test_the_mute_takes_the_din_beside_the_shot_and_no_more(shots):
+    near = np.abs(shots.headers["offset"]) < 40
+    data = np.random.default_rng(0).standard_normal((len(shots), shots.samples), np.float32)
+    data[np.ix_(near, shots.times < 0.5)] *= 10
+    muted = run("mute", in_memory(data, shots.dt, shots.headers), given=picks(shots), delay_s=0).read().data
+    starts = (muted != 0).argmax(axis=1) * shots.dt
+    assert np.median(starts[near]) == pytest.approx(0.57, abs=0.08)
+    assert starts[np.abs(np.abs(shots.headers["offset"]) - 150) < 60].max() < 0.1
 
 
 SHARED_BY_NEIGHBOURS = [
