@@ -179,7 +179,7 @@ def level(waves: HeadWaves) -> Delays:
 
 def _pairs(waves: HeadWaves) -> list[_Pair]:
     at, pairs = waves.source_at, []
-    bounds = np.searchsorted(waves.shot, np.arange(at.size + 1))
+    bounds = np.searchsorted(waves.shot, np.arange(at.size + 1)).tolist()
     order = np.argsort(at)
     ranked, slowness = at[order], waves.mean_slowness
     spacing = np.median(np.diff(np.unique(waves.receiver_at))) if waves.receiver_at.size > 1 else 0.0

@@ -22,7 +22,8 @@ def follow(
     time, confidence = model, np.zeros(shot.size)
     for _ in range(3):
         stack = partial(_stack, dt=dt, period=period, groups=group.max() + 1)
-        match = partial(_match, dt=dt, period=period, pilots=sum(each(stack, time=model, sign=sign, group=group)))
+        pilots = np.sum(each(stack, time=model, sign=sign, group=group), axis=0)
+        match = partial(_match, dt=dt, period=period, pilots=pilots)
         time, likeness = np.concatenate(each(match, time=model, sign=sign, group=group), axis=1)
         if np.count_nonzero(likeness > 0.7) <= 0.25 * np.count_nonzero(sign):  # there is no waveform to follow
             return time, confidence * 0, fit

@@ -27,6 +27,7 @@ class Solution(NamedTuple):
     method: str  # the one that the geometry allowed
     direct: Branch | None
     refractor: Branch
+    start: float  # the time at which the nearest branch leaves the shot
     share: float  # of the delays that the direct waves suffer too; NaN if unknown
     solved: np.ndarray  # whether each receiver has picks of its own
 
@@ -66,15 +67,24 @@ def solve(
     used = (weight > 0) & refractor.holds(distance)
     # Velocity that grows with depth bends the curve, which would leak into the delays where the fold is uneven.
     straight = time - fit.curve(distance) + refractor.time(distance)
-    columns = (column[used] for column in (shot, receiver, distance, straight, weight))
-    waves = HeadWaves(*columns, refractor.slowness, source_at, receiver_at)
+    waves = HeadWaves(
+        shot[used],
+        receiver[used],
+        distance[used],
+        straight[used],
+        weight[used],
+        refractor.slowness,
+        source_at,
+        receiver_at,
+    )
     if np.bincount(waves.receiver).max() < 2:
         raise NoRefractionError("no receiver records the refractor from two shots")
     delays, name = _delays(waves, method)
     near = (weight > 0) & direct.holds(distance) if direct else np.zeros(shot.size, bool)
     total = delays.source[shot[near]] + delays.receiver[receiver[near]]
     share = weathering.surface_share(time[near] - fit.curve(distance[near]), total, weight[near])
-    return Solution(waves, delays, name, direct, refractor, share, np.isin(np.arange(receiver_at.size), waves.receiver))
+    solved = np.isin(np.arange(receiver_at.size), waves.receiver)
+    return Solution(waves, delays, name, direct, refractor, float(fit.times[0]), share, solved)
 
 
 def _delays(waves: HeadWaves, method: Method) -> tuple[Delays, str]:

@@ -81,7 +81,7 @@ def _concave(knots: np.ndarray, distance: np.ndarray, time: np.ndarray, mass: np
         bends = np.r_[distance[1:-1], np.inf]
         return np.column_stack([np.ones(x.size), -np.ones(x.size), np.minimum(x[:, None], bends) / knots[-1]])
 
-    root = np.sqrt(mass)
+    root, parts = np.sqrt(mass), np.zeros(0)
     for _ in range(3):
         parts = nnls(basis(distance) * root[:, None], time * root, maxiter=5000)[0]
         root = np.sqrt(mass * trust(time - basis(distance) @ parts, mass))

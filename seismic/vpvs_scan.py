@@ -204,16 +204,15 @@ def field(
         np.searchsorted(times, time).clip(0, times.size - 1),
     )
     misfit, weight = np.log(gamma / before[row, column]), 1 / ((error / gamma) ** 2 + 0.01**2)
-    places, place = np.unique(along, return_inverse=True)
+    places = np.unique(along)
+    member = (places[:, None] == along) * 1.0
     across = np.exp(-0.5 * ((bins[:, None] - places) / width) ** 2)
     down = np.exp(-0.5 * ((time[:, None] - times) / (times[-1] / 10)) ** 2)
     left, change = misfit - np.median(misfit), np.zeros(before.shape)
     for _ in range(3):
         kept = weight * trust(left, weight)
         mean, doubt = np.average(misfit, weights=kept), 0.2 * np.median(kept)
-        sums = np.zeros((2, places.size, times.size))
-        np.add.at(sums, (slice(None), place), np.stack([kept * (misfit - mean), kept])[..., None] * down)
-        total, mass = (across @ values for values in sums)
+        total, mass = (across @ (member @ (w[:, None] * down)) for w in (kept * (misfit - mean), kept))
         change = mean + total / (mass + doubt)
         left = misfit - change[row, column]
     interval = np.clip(dix.interval_gamma(times, before * np.exp(change)), _LOWEST, _HIGHEST)

@@ -44,7 +44,7 @@ def branches(fit: Fit, distance: np.ndarray) -> tuple[Branch | None, Branch | No
     below = np.r_[0, np.cumsum(distance)][np.searchsorted(distance, fit.knots, side="right")]
     bend = np.count_nonzero(slopes * _SAME_LAYER >= slopes[0])
     if below[bend] > 0.6 * below[-1]:
-        return None, branch(fit, distance, 0.0, fit.knots[bend])
+        return None, branch(fit, distance, 0.0, float(fit.knots[bend]))
     for ratio in (_SAME_LAYER, _SAME_REFRACTOR):
         ends = np.array([np.count_nonzero(slopes * ratio >= slope) for slope in slopes])
         held = below[ends] - below[:-1]
@@ -53,7 +53,7 @@ def branches(fit: Fit, distance: np.ndarray) -> tuple[Branch | None, Branch | No
             break
     # The last stretch before the bend holds head waves too, wherever the layer is thin.
     direct = Branch(0.0, float(max(0.7 * fit.knots[bend], 1.001 * fit.knots[1])), float(slopes[0]), float(fit.times[0]))
-    return direct, branch(fit, distance, fit.knots[first], fit.knots[ends[first]])
+    return direct, branch(fit, distance, float(fit.knots[first]), float(fit.knots[ends[first]]))
 
 
 def thickness(delay: np.ndarray, weathering: float, refractor: np.ndarray | float) -> np.ndarray:

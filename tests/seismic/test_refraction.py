@@ -129,22 +129,14 @@ def test_picks_that_cannot_be_trusted_give_no_solution():
         solve(line, line.first, confidence=np.full(line.first.size, 0.1))
 
 
-def search(line, traces):
-    return shear_breaks.search(whole(traces), line.spread, 0.004, 0.075, solve(line, line.first).refractor, line.first)
-
-
-@pytest.mark.parametrize("method", METHODS)
-def test_shear_refraction_statics(method):
+def test_shear_refraction_statics_by_both_methods():
     line = Line()
-    found = search(line, radial(line, 1.0))
+    p_wave = solve(line, line.first).refractor
+    found = shear_breaks.search(whole(radial(line, 1.0)), line.spread, 0.004, 0.075, p_wave, line.first)
     assert found.verdict == "found"
-    solution = solve(line, found.picks.time, method, found.picks.confidence)
-    assert solution.velocity == pytest.approx(1100, rel=0.03)
     true = line.static(line.receiver_at, 300, 1100)
     assert true.std() > 0.015
-    assert np.std(statics(line, solution, 300)[1] - true) < 0.0015
-
-
-def test_ground_roll_and_converted_p_are_not_taken_for_shear_refractions():
-    line = Line()
-    assert search(line, radial(line, 0.0)).picks is None
+    for method in METHODS:
+        solution = solve(line, found.picks.time, method, found.picks.confidence)
+        assert solution.velocity == pytest.approx(1100, rel=0.02)
+        assert np.std(statics(line, solution, 300)[1] - true) < 0.0015

@@ -124,14 +124,12 @@ class RefractionStatics(Step):
         misfit, refractor = solution.scatter, solution.refractor
         if misfit > period / 2.5:
             raise refraction.NoRefractionError(f"the picks miss the best solution by {1000 * misfit:.1f} ms")
-        buried = np.median(headers["source_depth"]) * refractor.slowness > period / 8
-        if not (solution.direct or buried or self.offsets_m or prefix) and refractor.intercept < period / 4:
-            if solution.delays.receiver.std() < max(2 * misfit, period / 30):
-                raise refraction.NoRefractionError("the first arrival is a direct wave at all offsets")
-            job.warn(
-                "the first arrival is a direct wave, not a refraction: its delays at the stations are used as statics"
-            )
-            solution = solution._replace(share=1.0)
+        if not (solution.direct or self.offsets_m or prefix) and solution.start < period / 4:
+            solution = solution._replace(share=1.0)  # one straight branch from the shot: it is itself the direct wave
+            if np.median(headers["source_depth"]) * refractor.slowness < period / 8:  # else fired in the refractor
+                if solution.delays.receiver.std() < max(2 * misfit, period / 30):
+                    raise refraction.NoRefractionError("the first arrival is a direct wave at all offsets")
+                job.warn("the first arrival is a direct wave, not a refraction: its delays are used as statics")
         if misfit > period / 4:
             job.warn(f"the picks miss the refraction solution by {1000 * misfit:.1f} ms: look at them", "offsets_m")
         if solution.waves.time.size < 2 * (solution.solved.sum() + sources.along.size):

@@ -127,9 +127,9 @@ def _despiked(values: np.ndarray) -> np.ndarray:
 
 def curves(statics: Table, parts: list[str]) -> list[Curve]:
     """The sum of these parts along the line, in ms, for receivers and for sources."""
-    total = 1000 * sum(statics[part] for part in parts if part in statics)
-    kinds = (("Receivers", ~statics["source"], "line"), ("Sources", statics["source"], "points"))
-    return [Curve(label, statics["along"][rows], np.asarray(total)[rows], style) for label, rows, style in kinds]
+    total = 1000 * np.sum([statics[part] for part in parts if part in statics], axis=0)
+    x, source = statics["along"], statics["source"]
+    return [Curve("Receivers", x[~source], total[~source]), Curve("Sources", x[source], total[source], "points")]
 
 
 def _show(job: Job, statics: Table, datum: float) -> None:
