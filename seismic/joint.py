@@ -19,7 +19,7 @@ from .background import WellModel
 from .wavelet import convolve, smooth
 
 _MODEL_ERROR = 0.3  # of a departure's amplitude, from errors of wavelet, time and imaging
-_ITERATIONS = 25
+_ITERATIONS = 25  # fixed, so that rounding cannot change where the solver stops
 _LARGEST = 3.5  # a departure's deviation, in those of the wells; more would let frequencies outside the band run away
 
 
@@ -69,60 +69,62 @@ class Prior(NamedTuple):
     """The power spectrum down a trace, of mean 1."""
 
 
-def invert(stacks: Sequence[tuple[np.ndarray, np.ndarray]], wells: WellModel, settings: Settings) -> Result:
-    """Invert stacks, each an image in P-P time with the weights (3, level) of ln Vp, ln Vs and ln density in it."""
-    stride = max(int(settings.smoothing), 1)  # nothing finer is left after the smoothing
+def invert(stacks: Sequence[tuple[np.ndarray, np.ndarray]], wells: WellModel, settings: Settings) -> Result | None:
+    """Invert stacks, each an image in P-P time with the weights (3, level) of ln Vp, ln Vs and ln density in it.
+
+    Returns None if no stack is live where the wells were logged.
+    """
+    dt, high = wells.dt, settings.high
+    stride = max(min(int(settings.smoothing), len(wells.times) // 8), 1)  # nothing finer is left after the smoothing
     coarse, radius = wells._replace(places=wells.places / stride, times=wells.times[::stride]), settings.radius / stride
     observations = []
     for image, weights in stacks:
         live = smooth(wells.flatten((image != 0).astype(np.float32)), 1)[::stride] > 0.9
         flat = smooth(wells.flatten(image), settings.smoothing, 0)[::stride] * live
-        if (wells.coverage * live.mean(0)).sum() * wells.dt > calibration.SHORTEST:
-            observations.append(observe(flat, live, weights, coarse, radius, settings.high))
+        logged = np.clip(2 * smooth(wells.coverage * (coarse.at_wells(live, radius) > 0.7), 0.012 / dt) - 1, 0, 1)
+        if logged.sum() * dt > calibration.SHORTEST:
+            observations.append(observe(flat, live, logged, weights, coarse, radius, high))
     if not observations:
-        raise ValueError("no stack is live where the wells were logged")
+        return None
     # Noise alone takes a little from the likeness to the wells, so only what falls well short of 1 counts.
     persistence = np.clip(1.3 * np.max([o.persistence for o in observations], axis=0), 0, 1).astype(np.float32)
-    floor = np.sqrt(settings.floor**2 + (1 - persistence) ** 2)
-    expected, data = prior(wells, settings.split, settings.high), np.array([o.departure for o in observations])
-    scale = np.ones_like(floor)
+    expected, floor = prior(wells, settings.split, high), np.hypot(settings.floor, 1 - persistence)
+    data, scale = np.array([o.departure for o in observations]), np.ones_like(floor)
     departure = solve(observations, data, expected, scale)
     for _ in range(settings.passes):
-        energy = (np.tensordot(np.linalg.inv(expected.root), departure, 1) ** 2).sum(0)
-        scale = np.sqrt(np.maximum(smooth(smooth(energy, 0.006 / wells.dt), 0.4 * radius, 0), 0) + floor**2)
-        crowd = np.exp(smooth(np.log(scale), 0.06 / wells.dt))
-        scale = np.minimum(scale, 1 + (_LARGEST - 1) * np.clip(2 - 2 * crowd, 0, 1)).astype(np.float32)
+        scale = _learned_scale(departure, expected, floor, dt, radius)
         departure = solve(observations, data, expected, scale)
-    error = _error(observations, expected, scale, wells.dt, radius, settings.high)
+    error = _error(observations, expected, scale, dt, radius, high)
 
-    at = np.arange(len(wells.times)) / stride
-    left = at.astype(int)
-    right, share = np.minimum(left + 1, len(floor) - 1), (at - left).astype(np.float32)[:, None]
-    departure, persistence, error = (
-        a[..., left, :] * (1 - share) + a[..., right, :] * share for a in (departure, persistence, error)
-    )
-    trend = inversion.low_pass(wells.logs, wells.dt, settings.split)
-    rock = (
-        wells.blend(trend)
-        + persistence * wells.blend(inversion.low_pass(wells.logs, wells.dt, settings.high, settings.high / 6) - trend)
-        + departure
-    )
-    return Result(rock, departure, persistence, error)
+    departure, persistence, error = (_widened(a, stride, len(wells.times)) for a in (departure, persistence, error))
+    trend = inversion.low_pass(wells.logs, dt, settings.split)
+    detail = inversion.low_pass(wells.logs, dt, high, high / 6) - trend
+    return Result(wells.blend(trend) + persistence * wells.blend(detail) + departure, departure, persistence, error)
 
 
 def observe(
-    flat: np.ndarray, live: np.ndarray, weights: np.ndarray, wells: WellModel, radius: float, high: float
+    flat: np.ndarray,
+    live: np.ndarray,
+    logged: np.ndarray,
+    weights: np.ndarray,
+    wells: WellModel,
+    radius: float,
+    high: float,
 ) -> Observation:
-    """Find a flattened stack's wavelet at the wells, and its noise along the line."""
-    dt, pilots = wells.dt, wells.at_wells(flat, radius)
-    logged = np.clip(2 * smooth(wells.coverage * (wells.at_wells(live, radius) > 0.7), 0.012 / dt) - 1, 0, 1) + 1e-6
+    """Find a flattened stack's wavelet where the wells are `logged` (well, level), and its noise along the line."""
+    dt, pilots, frequency = wells.dt, wells.at_wells(flat, radius), wavelet.frequencies(flat.shape[1], wells.dt)
     reflectivity = (weights * inversion.differentiate(wells.logs)).sum(1)
-    balance = 1 / wavelet.envelope(np.sqrt((pilots**2).mean(0)), 0.08 / dt)
-    synthetic = convolve(reflectivity, wavelet.statistical(pilots * balance * logged, reflectivity * logged, dt))
-    frequency = wavelet.frequencies(flat.shape[1], dt)
+    balanced = pilots / wavelet.envelope(np.sqrt((pilots**2).mean(0)), 0.08 / dt)
+    synthetic = convolve(reflectivity, wavelet.statistical(balanced * logged, reflectivity * logged, dt))
     gain = calibration.matching_gain(pilots, synthetic, logged, dt)
     flat, pilots = flat * gain, pilots * gain
     found = wavelet.least_squares(pilots, reflectivity, logged, dt)
+    # Least squares shrinks a wavelet by any error in the logs or their times, which would enlarge every departure.
+    pulse = (
+        found.spectrum
+        / np.sqrt(np.maximum(found.coherence, 0.4))
+        * inversion.roll_off(frequency, 1.15 * high, high / 6)
+    )
 
     expected = wells.blend(pilots) * live
     level = wavelet.envelope(expected, 0.1 / dt)
@@ -130,36 +132,49 @@ def observe(
     persistence = np.maximum(shared, 0) / np.maximum(total, 0.05)
     departure = flat - persistence * expected
 
-    # What is typical of the line is noise; the median keeps the anomalies out of it.
-    rough = (departure - smooth(departure, 4 * radius, 0)) * live
-    energy = np.sort(np.where(live, smooth(rough**2, 0.08 / dt), np.inf), 0)
-    typical = np.take_along_axis(energy, live.sum(0, keepdims=True) // 2, 0)[0]
+    rough, window = (departure - smooth(departure, 4 * radius, 0)) * live, logged.max(0)
     misfit = np.sum(((pilots - convolve(reflectivity, found.spectrum)) * logged) ** 2) / np.sum(logged**2)
-    noise = np.sqrt(np.where(np.isfinite(typical), np.abs(typical), misfit) + 0.01 * misfit + 1e-20)
-    window = logged.max(0)
+    noise = np.sqrt(_typical(smooth(rough**2, 0.08 / dt), live, misfit) + 0.01 * misfit + 1e-20)
     resolution = wavelet.resolution_of(window, dt)
     # An uncertain wavelet makes noise of the signal itself.
     doubt = np.minimum(found.variance, 1) * wavelet.power(pilots / noise * logged, dt, resolution)
     colour = (wavelet.power(rough / noise * window, dt, resolution) + doubt) / np.sum(window**2)
-    colour += 0.01 * max(colour.max(), 1.0)
-    whitened = convolve(departure / noise, colour**-0.5)
-    # Some traces, as at the ends of the line, are noisier than the rest at all times.
-    loudness = smooth(np.median(np.abs(whitened[:, window > 0.5 * window.max()]), axis=1), radius / 2, 0)
-    trust = live / np.maximum(loudness / (np.median(loudness) + 1e-6), 1)[:, None]
-    # However quiet the line, a strong departure is modelled only so well.
-    trust = (trust / np.sqrt(1 + _MODEL_ERROR**2 * np.abs(smooth((whitened * trust) ** 2, 0.02 / dt)))).astype(
-        np.float32
-    )
-    # Least squares shrinks a wavelet by any error in the logs or their times, which would enlarge every departure.
-    pulse = (
-        found.spectrum
-        / np.sqrt(np.maximum(found.coherence, 0.4))
-        * inversion.roll_off(frequency, 1.15 * high, high / 6)
-    )
-    response = pulse * 2j * np.pi * frequency * dt / np.sqrt(colour)
+    whitening = (colour + 0.01 * max(colour.max(), 1.0)) ** -0.5
+    whitened = convolve(departure / noise, whitening)
+    trust = _trust(whitened, live, window, dt, radius)
+    response = pulse * whitening * 2j * np.pi * frequency * dt
     return Observation(
         (whitened * trust).astype(np.float32), (weights / noise).astype(np.float32), response, trust, persistence
     )
+
+
+def _typical(energy: np.ndarray, live: np.ndarray, default: float) -> np.ndarray:
+    """The median of the live traces at each level. What is typical of the line is noise; anomalies are not."""
+    middle = np.take_along_axis(np.sort(np.where(live, energy, np.inf), 0), live.sum(0, keepdims=True) // 2, 0)[0]
+    return np.where(np.isfinite(middle), np.abs(middle), default)
+
+
+def _trust(whitened: np.ndarray, live: np.ndarray, window: np.ndarray, dt: float, radius: float) -> np.ndarray:
+    """Less weight for traces that are noisy at all times, as at the ends of the line, and for model errors."""
+    loudness = smooth(np.median(np.abs(whitened[:, window > 0.5 * window.max()]), axis=1), radius / 2, 0)
+    trust = live / np.maximum(loudness / (np.median(loudness) + 1e-6), 1)[:, None]
+    return (trust / np.sqrt(1 + _MODEL_ERROR**2 * np.abs(smooth((whitened * trust) ** 2, 0.02 / dt)))).astype(
+        np.float32
+    )
+
+
+def _learned_scale(departure: np.ndarray, prior: Prior, floor: np.ndarray, dt: float, radius: float) -> np.ndarray:
+    """The local size of the last solution. Only a body with quiet rock above and below it may exceed the wells'."""
+    energy = (np.tensordot(np.linalg.inv(prior.root), departure, 1) ** 2).sum(0)
+    scale = np.sqrt(np.maximum(smooth(smooth(energy, 0.006 / dt), 0.4 * radius, 0), 0) + floor**2)
+    isolation = np.clip(2 - 2 * np.exp(smooth(np.log(scale), 0.06 / dt)), 0, 1)
+    return np.minimum(scale, 1 + (_LARGEST - 1) * isolation).astype(np.float32)
+
+
+def _widened(values: np.ndarray, stride: int, traces: int) -> np.ndarray:
+    """From every `stride`th trace to all of them."""
+    left, share = np.arange(traces) // stride, (np.arange(traces, dtype=np.float32) % stride / stride)[:, None]
+    return values[..., left, :] * (1 - share) + values[..., np.minimum(left + 1, values.shape[-2] - 1), :] * share
 
 
 def prior(wells: WellModel, split: float, high: float) -> Prior:
@@ -199,7 +214,7 @@ def solve(observations: Sequence[Observation], data: np.ndarray, prior: Prior, s
 
     solution, residual, direction = np.zeros_like(data), data.copy(), data.copy()
     size = dot(residual, residual)
-    for _ in range(_ITERATIONS):  # a fixed count, so that rounding cannot change where it stops
+    for _ in range(_ITERATIONS):
         image = direction + forward(observations, model(direction))
         step = size / dot(direction, image)
         solution += step * direction

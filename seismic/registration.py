@@ -186,12 +186,12 @@ def refine(
     return times + delay * np.gradient(times, pp.dt, axis=1)
 
 
-def likeness(pp: Layered, mapped: np.ndarray, weights: np.ndarray) -> complex:
-    """The complex correlation of the P-P image and the P-S image `mapped` to its time, at the weighted levels."""
+def likeness(pp: Layered, mapped: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Each trace's complex correlation with the P-S image `mapped` to P-P time, at the weighted levels."""
     flats = [structure.flatten(image, pp.times, pp.dt) for image in (pp.image, mapped)]
     flats = [flat / wavelet.envelope(np.sqrt((flat**2).mean(0)), 0.1 / pp.dt) for flat in flats]
     a, b = (wavelet.analytic(flat) * weights for flat in common_band(*flats, weights, pp.dt))
-    return complex(np.vdot(a, b) / (np.linalg.norm(a) * np.linalg.norm(b) or 1.0))
+    return np.sum(b * a.conj(), axis=1) / (np.linalg.norm(a, axis=1) * np.linalg.norm(b, axis=1) + 1e-30)
 
 
 def mismatch(pp: np.ndarray, ps: np.ndarray, weights: np.ndarray, dt: float, width: float) -> tuple[np.ndarray, float]:

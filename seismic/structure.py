@@ -6,8 +6,10 @@ A level is named by its time on one reference trace. `times[trace, level]` is th
 import numpy as np
 from scipy import ndimage
 
-from . import wavelet
+from . import tie, wavelet
 from .wavelet import smooth
+
+_LARGEST_THROW = 0.12  # s
 
 
 def sample(traces: np.ndarray, positions: np.ndarray) -> np.ndarray:
@@ -46,8 +48,8 @@ def unflatten(flat: np.ndarray, times: np.ndarray, dt: float) -> np.ndarray:
 def follow(section: np.ndarray, dt: float, spacing: float, reference: int) -> np.ndarray:
     """Track every level of `section` (traces `spacing` m apart) from the trace `reference`, and return their times.
 
-    Local dips are integrated outward. Their errors add up, so the dips that remain after flattening are measured
-    again between traces ever further apart, and at last each trace is set against the mean of its neighbours.
+    Local dips are integrated outward, and faults are stepped over. Errors of dip add up, so what remains after
+    flattening is measured again between traces ever further apart. Last, each trace is set against its neighbours.
     """
     levels = np.arange(section.shape[1], dtype=np.float32) * np.float32(dt)
     times = np.tile(levels, (len(section), 1))
@@ -56,12 +58,20 @@ def follow(section: np.ndarray, dt: float, spacing: float, reference: int) -> np
     traces = (section / np.abs(section).max()).astype(np.float32)
     traces /= wavelet.envelope(traces, 0.2 / dt)
     centre = wavelet.mean_frequency(smooth(traces, 2, 0), dt)
-    gate = GATE / centre / dt
+    gate = 3 / centre / dt
     dips = _delays(traces[1:], traces[:-1], dt, gate, 25 / spacing)
     for x in range(reference + 1, len(section)):
         times[x] = times[x - 1] + np.interp(times[x - 1], levels, dips[x - 1])
     for x in range(reference - 1, -1, -1):
         times[x] = times[x + 1] - np.interp(times[x + 1], levels, dips[x])
+    times = _rising(times, dt)
+    flat, steps, size = flatten(traces, times, dt), np.zeros(times.shape), max(round(80 / spacing), 3)
+    for side in (np.arange(reference, len(section)), np.arange(reference, -1, -1)):
+        _across_faults(flat, dt, np.array_split(side, max(side.size // size, 1)), steps)
+    if steps.any():
+        times = np.array(
+            [extend(levels + step, levels, row) for step, row in zip(steps, times, strict=True)], np.float32
+        )
     for apart in (60, 200, 600, 1200):  # m
         lag = int(np.clip(apart / spacing, 1, len(section) // 2))
         stride = max(lag // 8, 1)
@@ -72,12 +82,44 @@ def follow(section: np.ndarray, dt: float, spacing: float, reference: int) -> np
         times += drift - drift[reference]
     for reach in (150, 400):  # m
         flat = flatten(traces, _rising(times, dt), dt)
-        times += _delays(flat, smooth(flat, max(reach / spacing, 2), 0), dt, gate, WIDTH / spacing)
+        times += _delays(flat, smooth(flat, max(reach / spacing, 2), 0), dt, gate, 40 / spacing)
     times = _rising(times, dt)
     return np.array([extend(levels, times[reference], row) for row in times], np.float32)
 
 
-GATE, WIDTH = 3.0, 40.0
+def _across_faults(flat: np.ndarray, dt: float, blocks: list[np.ndarray], shifts: np.ndarray) -> None:
+    """Fill in `shifts` (s; trace, level) where a step too large for local dips has put the levels on the wrong events.
+
+    The `blocks` of traces lead away from the reference. Each is set against the mean of those before it, and a warp
+    is accepted only if it makes an unlike block as alike as usual.
+    """
+    levels, shift = np.arange(flat.shape[1]) * dt, np.zeros(flat.shape[1])
+    pilot, unlike, usual = flat[blocks[0]].mean(0), [], 0.8
+    for block in blocks[1:]:
+        shifts[block] = shift
+        mean = flat[block].mean(0)
+        likeness = tie.correlation(sample(mean, (levels + shift) / dt), pilot)
+        if likeness < 0.75 * usual and mean.any() and pilot.any():
+            found = tie.match(mean, pilot, dt, np.ones(levels.size), _LARGEST_THROW, 0.08, phase=0, shuffles=0)
+            moved = found.move(levels) - levels
+            better = tie.correlation(sample(mean, (levels + moved) / dt), pilot)
+            if better > max(likeness + 0.2, 0.92 * usual, 0.45):
+                rows = np.concatenate([*unlike, block])
+                shifts[rows] = _either(flat[rows], pilot, shift, moved, dt)
+                shift, likeness = moved, better
+        # The blocks that a fault cuts are kept out of the pilot, but not for so long that the rock has changed.
+        unlike = [*unlike, block] if likeness < 0.75 * usual and len(unlike) < 4 else []
+        if not unlike:
+            pilot = 0.8 * pilot + 0.2 * sample(mean, (levels + shift) / dt)[0]
+            usual = 0.7 * usual + 0.3 * likeness
+
+
+def _either(flat: np.ndarray, pilot: np.ndarray, near: np.ndarray, far: np.ndarray, dt: float) -> np.ndarray:
+    """The shift `near` up to the fault and `far` beyond it, the fault being placed where that fits the pilot best."""
+    levels = np.arange(pilot.size) * dt
+    before, after = (sample(flat, np.tile((levels + s) / dt, (len(flat), 1))) * pilot for s in (near, far))
+    fault = smooth(np.cumsum(before - after, axis=0), 0.1 / dt).argmax(0)
+    return near + (far - near) * smooth((np.arange(len(flat))[:, None] > fault).astype(float), 0.03 / dt)
 
 
 def _delays(traces: np.ndarray, pilots: np.ndarray, dt: float, gate: float, width: float) -> np.ndarray:

@@ -37,3 +37,12 @@ def test_a_few_traces_or_dead_ones_give_finite_rising_levels(traces):
     section = layered(np.tile(TIME, (traces, 1)))
     section[1:] = 0
     assert (np.diff(structure.follow(section, DT, SPACING, 0)) > 0).all()
+
+
+@pytest.mark.parametrize("throw", [0.022, 0.06])
+def test_a_slanting_fault_of_a_cycle_or_two_is_stepped_over(throw):
+    relief = throw * np.clip((np.arange(200)[:, None] - 110 - 12 * TIME) / 2, 0, 1) * (0.7 + 0.3 * TIME)
+    found = structure.follow(layered(TIME + relief, noise=0.5), DT, SPACING, 40)
+    error = (found - TIME - relief)[:, 40:-40]
+    assert np.abs(error[:90]).max() < 0.002
+    assert np.abs(error[150:]).max() < 0.003

@@ -125,4 +125,5 @@ def _show(job: Job, pp: Section, names: list[str], times: np.ndarray, gamma: np.
         "Vp/Vs from isochrons",
         Panel.of("Horizons", pp, curves=[Curve(name, along, row) for name, row in zip(names, times.T, strict=True)]),
         Panel("Interval Vp/Vs", "Distance (m)", "Vp/Vs", curves),
+        caption="A change along the line counts where it is larger than the error bars.",
     )

@@ -77,11 +77,12 @@ class Register(Step):
         mapped = kernels.to_pp_time(ps.data, ps.dt, times, pp.dt)
         likeness = kernels.likeness(pp_side, mapped, weights)
         weights = np.minimum(weights, kernels.coherent_levels(pp_side._replace(image=mapped).flat(), pp.dt))
+        phase = np.angle(likeness.sum())
         if radial_calibration is None:
-            mapped = seismic.wavelet.rotate(mapped, -np.angle(likeness, deg=True)) * (mapped != 0)
+            mapped = seismic.wavelet.rotate(mapped, -np.degrees(phase)) * (mapped != 0)
             wells = wells and [_with_shear(well, times, pp.dt) for well in wells]
         average = ps.with_data(kernels.average_gamma(times, pp.dt, ps.times).astype(np.float32), unit="Vp/Vs")
-        self._tell(job, pp, pp.with_data(mapped), times, abs(likeness), middle, radial_calibration is not None)
+        _tell(job, pp, pp.with_data(mapped), times, weights, (likeness * np.exp(-1j * phase)).real)
         return average, {"times": times, "pp_levels": pp_side.times, "weights": weights}, wells
 
     def _anchors(
@@ -151,35 +152,41 @@ class Register(Step):
         _, pp_times, ps_times = horizon_times(rows, pp.line)
         return np.array([seismic.registration.through(a, b, pp.times) for a, b in zip(pp_times, ps_times, strict=True)])
 
-    def _tell(
-        self, job: Job, pp: Section, mapped: Section, times: np.ndarray, likeness: float, middle: int, final: bool
-    ) -> None:
-        average = 2 * times[:, middle] / max(pp.times[middle], pp.dt) - 1
-        job.report(likeness=round(likeness, 3), average_vpvs=round(float(np.median(average)), 3))
-        if likeness < _UNLIKE:
-            job.warn(f"The registered P-P and P-S images correlate at only {likeness:.2f}.", "horizons")
-        smooth = seismic.wavelet.smooth(seismic.registration.interval_gamma(times, pp.dt), 0.05 / pp.dt)
-        job.product("ps_pp_time", mapped)
-        rows, samples = (
-            np.arange(0, n, max(1, round(step)))
-            for n, step in zip(times.shape, (100 / pp.spacing, 0.05 / pp.dt), strict=True)
+
+def _tell(job: Job, pp: Section, mapped: Section, times: np.ndarray, weights: np.ndarray, by_trace: np.ndarray) -> None:
+    likeness = float(by_trace.mean())
+    lost = pp.line["cdp"][seismic.wavelet.smooth(by_trace, 100 / pp.spacing) < 0.4 * np.quantile(by_trace, 0.8)]
+    known = pp.times[1:][weights[1:] >= 0.5 * weights[1:].max()]
+    focus = (float(known[0]), float(known[-1]))
+    average = 2 * np.median(times[:, round(focus[1] / pp.dt)]) / focus[1] - 1
+    job.report(likeness=round(likeness, 3), average_vpvs=round(float(average), 3), down_to_s=round(focus[1], 3))
+    if likeness < _UNLIKE:
+        job.warn(f"The registered P-P and P-S images correlate at only {likeness:.2f}.", "horizons")
+    elif lost.size > 0.15 * by_trace.size:
+        job.warn(
+            f"P-S does not match P-P on {lost.size} traces between CDP {lost.min()} and {lost.max()}, so Vp/Vs "
+            "cannot be trusted there. If a fault or a gap is the cause, give horizons.",
+            "horizons",
         )
-        at = np.ix_(rows, samples[1:])
-        columns = {
-            "cdp": np.repeat(pp.line["cdp"][rows], samples.size - 1),
-            "pp_s": np.tile(pp.times[samples[1:]], rows.size),
-            "ps_s": times[at].ravel(),
-            "interval_vpvs": smooth[at].ravel(),
-        }
-        job.product("registration", Table(columns))
-        job.show(
-            f"P-P and registered P-S{', after the ties' if final else ''}",
-            Panel.of("P-P", pp),
-            Panel.of("P-S in P-P time", mapped),
-            caption=f"The two correlate at {likeness:.2f} in the band that they share.",
-            flip=True,
-        )
-        job.show("Vp/Vs from the registration", Panel.of("Interval Vp/Vs", pp.with_data(smooth, unit="Vp/Vs")))
+    gamma = seismic.wavelet.smooth(seismic.registration.interval_gamma(times, pp.dt), 0.05 / pp.dt)
+    traces, samples = (
+        a.ravel()
+        for a in np.mgrid[: len(times) : max(round(100 / pp.spacing), 1), : pp.times.size : max(round(0.05 / pp.dt), 1)]
+    )
+    columns = {"cdp": pp.line["cdp"][traces], "pp_s": pp.times[samples], "ps_s": times[traces, samples]}
+    job.product("registration", Table(columns | {"interval_vpvs": gamma[traces, samples]}))
+    job.product("ps_pp_time", mapped)
+    job.show(
+        "P-P beside registered P-S",
+        Panel.of("P-P", pp, focus=focus),
+        Panel.of("P-S in P-P time", mapped, focus=focus),
+        caption=f"Events should lie at the same times. The two correlate at {likeness:.2f} in their shared band.",
+    )
+    job.show(
+        "Vp/Vs from the registration",
+        Panel.of("Interval Vp/Vs", pp.with_data(gamma, unit="Vp/Vs"), focus=focus),
+        caption="It should change slowly along the line wherever both images hold reflections.",
+    )
 
 
 def _layered(image: Section, times: Any, reference: int) -> Layered:

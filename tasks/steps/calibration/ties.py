@@ -76,7 +76,7 @@ class TieOptions(Step):
         tied = self.tied(image, wells, reach)
         ties = tied.ties if tied else [None] * len(wells)
         for well, found in zip(wells, ties, strict=True):
-            self._judge(job, well, found, image)
+            self._judge(job, well, found, image.with_data(tied.image) if tied else image)
         if tied is None:
             return image, wells, None
         used = seismic.line_tie.believed(ties)
@@ -177,11 +177,17 @@ def _show(job: Job, title: str, found: WellTie, image: Section, trace: float) ->
     pulses = {"As found": found.wavelet * found.turn.conj(), "After the tie": found.wavelet}
     pulses = [Curve(name, 1000 * lags * image.dt, np.fft.irfft(spectrum)[lags]) for name, spectrum in pulses.items()]
     drift = Curve("Shift", 1000 * match.shifts, match.knots + match.shifts)
+    at, focus = round(trace), (top * image.dt, base * image.dt)
+    left, right = image.data[max(at - 15, 0) : at + 1], image.data[at : at + 16]
+    spliced = np.vstack([left, np.tile(found.synthetic, (5, 1)), right])
+    extent = (-len(left) - 2, len(right) + 2, 0, float(image.times[-1]))
     job.show(
         title,
+        Panel("Synthetic in the image", "Traces from the well", label, image=spliced, extent=extent, focus=focus),
         Panel("Image and synthetic", "Reflectivity", label, wiggles, y_down=True),
         Panel("Shift of the logs", "Shift (ms)", label, [drift], y_down=True),
         Panel("Wavelet", "Time (ms)", "Amplitude", pulses),
-        caption=f"At CDP {image.line['cdp'][round(trace)]} the correlation is {found.correlation:.2f}. "
+        caption="The five middle traces are the synthetic. "
+        f"At CDP {image.line['cdp'][at]} the correlation is {found.correlation:.2f}. "
         f"The search scored {match.score:.2f}, where an unrelated log would reach {match.chance:.2f} at most.",
     )

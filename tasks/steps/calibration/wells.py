@@ -174,4 +174,5 @@ def _show(job: Job, name: str, logs: Any) -> None:
         panel("Vp", "m/s", logs.vp, logs.has_vp),
         panel("Vs", "m/s", logs.vs, logs.has_vs),
         panel("Density", "kg/m³", logs.rho, logs.has_rho),
+        caption="The logs as they are used. Filled-in parts should continue the trend of the measured ones.",
     )

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any, NamedTuple
+from functools import partial
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from pydantic import Field
@@ -13,7 +14,7 @@ from ....storage.model import Section
 from ...step import Step
 from ..calibration.register import Registration
 from ..calibration.ties import Calibration
-from .model import Model, wells_of
+from .model import Model, logged_times, wells_of
 from .poststack import Rock, blind_tests
 
 if TYPE_CHECKING:
@@ -63,54 +64,71 @@ class Joint(Step):
         radial_angle_stacks: list | None = None,
     ) -> Rock:
         pp, ps, wells = vertical_image, radial_image, wells_of(model)
-        if wells is None or not vertical_calibration or not radial_calibration:
+        if len(pp.line) * pp.spacing < 4 * self.well_radius_m:
+            return rock  # the whole line is at the well, so nothing departs from it
+        found = invert = None
+        if wells and vertical_calibration and radial_calibration:
+            wells = self._completed(wells, rock["ln"], pp.spacing)
+            gamma = np.exp(seismic.wavelet.smooth((wells.logs[:, 0] - wells.logs[:, 1]).mean(0), 0.08 / pp.dt))
+            weights = _ps_weights(
+                radial_calibration, density_weight, registration["times"][round(wells.places[0])] / ps.dt
+            )
+            stacks = _stacks(pp, vertical_calibration["weights"], vertical_angle_stacks, gamma)
+            for stack in _stacks(ps, weights, radial_angle_stacks, gamma):
+                stacks.append(
+                    stack._replace(
+                        image=seismic.registration.to_pp_time(stack.image, ps.dt, registration["times"], pp.dt)
+                    )
+                )
+            distances = (self.smoothing_m / pp.spacing, self.well_radius_m / pp.spacing)
+            invert = partial(
+                seismic.joint.invert,
+                stacks,
+                settings=seismic.joint.Settings(*rock["band"], self.passes, *distances, self.least_departure),
+            )
+            found = invert(wells)
+            job.report(stacks=len(stacks))
+        if not wells or not invert or found is None:
             job.warn("The joint inversion needs a well tied to both images, so the result before it stands.", "well")
             return rock
-        split, high = rock["band"]
-        before = np.array([wells.at_wells(wells.flatten(part), self.well_radius_m / pp.spacing) for part in rock["ln"]])
-        logs = wells.logs
-        measured = np.clip(seismic.wavelet.smooth(wells.measured, 2), 0, 1)
-        gamma = np.exp(seismic.wavelet.smooth((logs[:, 0] - logs[:, 1]).mean(0), 0.08 / pp.dt))
-        ps_weights = radial_calibration["weights"]
-        if density_weight is not None:
-            ps_weights = np.vstack([ps_weights[:2], np.median(density_weight.data, axis=0)])
-        ps_weights = seismic.structure.sample(
-            ps_weights, np.tile(registration["times"][round(wells.places[0])] / ps.dt, (3, 1))
-        )
-        stacks = _stacks(pp, vertical_calibration["weights"], vertical_angle_stacks, gamma)
-        for image, weights in _stacks(ps, ps_weights, radial_angle_stacks, gamma):
-            stacks.append(Stack(seismic.registration.to_pp_time(image, ps.dt, registration["times"], pp.dt), weights))
-        settings = seismic.joint.Settings(
-            split,
-            high,
-            self.passes,
-            self.smoothing_m / pp.spacing,
-            self.well_radius_m / pp.spacing,
-            self.least_departure,
-        )
-        known = wells._replace(logs=measured * logs + (1 - measured) * before.swapaxes(0, 1))
-
-        def invert(wells: WellModel) -> Any:
-            return seismic.joint.invert(stacks, wells, settings)
-
-        found = invert(known)
+        departure = wells.unflatten(found.departure)
         # A thick change shows in the model's trend and in the departure, and must count once.
-        trend, seen = model["trend"], seismic.wavelet.smooth(known.unflatten(found.departure), 0.08 / pp.dt)
+        trend, seen = model["trend"], seismic.wavelet.smooth(departure, 0.08 / pp.dt)
         trend = trend - np.clip(seen, np.minimum(trend, 0), np.maximum(trend, 0))
-        ln = known.unflatten(found.rock) + trend
-        to_ps = seismic.registration.to_pp_axis(registration["times"], pp.dt, ps.times) / pp.dt
-        blind = blind_tests(known, lambda others: others.unflatten(invert(others).rock) + trend)
-        logged = wells.coverage.max(0) > 0.5
-        job.report(stacks=len(stacks), likeness_to_wells=round(float(found.persistence[:, logged].mean()), 2))
-        departure = pp.with_data(100 * known.unflatten(found.departure[0] - found.departure[1]), unit="%")
+
+        def without(others: WellModel) -> np.ndarray:
+            result = invert(others)
+            return (others.unflatten(result.rock) if result else others.rock()) + trend
+
+        job.report(likeness_to_wells=round(float(found.persistence[:, wells.coverage.max(0) > 0.5].mean()), 2))
+        change = pp.with_data(100 * (departure[0] - departure[1]), unit="%")
         job.show(
             "Joint inversion",
-            Panel.of("Change of Vp/Vs from the wells", departure, colours="diverging", limits=(-12.0, 12.0)),
-            caption="What the seismic shows beyond the wells' logs carried along the layering.",
+            Panel.of("Change of Vp/Vs", change, colours="diverging", limits=(-12.0, 12.0), focus=logged_times(wells)),
+            caption="What the seismic shows beyond the wells' logs carried along the layering. Sand is negative.",
         )
-        ln_vs = ps.with_data(seismic.structure.sample(ln[1], to_ps))
-        spread = known.unflatten(found.error)
-        return rock | {"ln": ln, "ln_vs": ln_vs, "blind": blind, "fitted": True, "error": spread}
+        ln = wells.unflatten(found.rock) + trend
+        to_ps = seismic.registration.to_pp_axis(registration["times"], pp.dt, ps.times) / pp.dt
+        return rock | {
+            "ln": ln,
+            "ln_vs": ps.with_data(seismic.structure.sample(ln[1], to_ps)),
+            "blind": blind_tests(wells, without),
+            "error": wells.unflatten(found.error),
+        }
+
+    def _completed(self, wells: WellModel, ln: np.ndarray, spacing: float) -> WellModel:
+        """The wells, with the earlier result `ln` wherever a log was not measured."""
+        earlier = np.array([wells.at_wells(wells.flatten(part), self.well_radius_m / spacing) for part in ln])
+        measured = np.clip(seismic.wavelet.smooth(wells.measured, 2), 0, 1)
+        return wells._replace(logs=measured * wells.logs + (1 - measured) * earlier.swapaxes(0, 1))
+
+
+def _ps_weights(calibration: Calibration, density_weight: Section | None, ps_samples: np.ndarray) -> np.ndarray:
+    """The weights in the whole P-S stack, at each P-P sample."""
+    weights = calibration["weights"]
+    if density_weight is not None:
+        weights = np.vstack([weights[:2], np.median(density_weight.data, axis=0)])
+    return seismic.structure.sample(weights, np.tile(ps_samples, (3, 1)))
 
 
 def _stacks(image: Section, weights: np.ndarray, by_angle: list | None, gamma: np.ndarray) -> list[Stack]:

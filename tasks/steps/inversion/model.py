@@ -31,6 +31,12 @@ def wells_of(model: Model) -> WellModel | None:
     return model["wells"] and seismic.background.WellModel(**model["wells"])
 
 
+def logged_times(wells: WellModel | None) -> tuple[float, float] | None:
+    """The first and last P-P time that a well has logged, for pictures to open on."""
+    levels = np.flatnonzero(wells.coverage.max(0) > 0.5) * wells.dt if wells else []
+    return (float(levels[0]), float(levels[-1])) if len(levels) > 1 else None
+
+
 class LowFrequencyModel(Step):
     """Carry the tied logs along the layering. Each inversion takes from this the frequencies below its split."""
 
@@ -90,8 +96,15 @@ class LowFrequencyModel(Step):
                 job.warn(f"Well {well['name']} is left out of the inversion, because its tie is poor.", "well")
         job.report(wells=len(used))
         vp, vs, _ = np.exp(seismic.inversion.low_pass(trend + (spread.rock() if spread else 0), pp.dt, 8.0))
-        panels = [Panel.of("Vp", pp.with_data(vp, unit="m/s")), Panel.of("Vs", pp.with_data(vs, unit="m/s"))]
-        job.show("Low-frequency model", *panels[: 2 if registration else 1], caption="Shown below 8 Hz.")
+        panels = [
+            Panel.of(name, pp.with_data(v, unit="m/s"), focus=logged_times(spread))
+            for name, v in (("Vp", vp), ("Vs", vs))
+        ]
+        job.show(
+            "Low-frequency model",
+            *panels[: 2 if registration else 1],
+            caption="Shown below 8 Hz. It should follow the layering of the P-P image.",
+        )
         return {
             "wells": spread and spread._asdict(),
             "names": [well["name"] for well in used],

@@ -9,11 +9,12 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from .... import seismic
+from ....storage.figures import Panel
 from ....storage.model import Section
 from ...step import Step
 from ..calibration.register import Registration
 from ..calibration.ties import Calibration
-from .model import Model, wells_of
+from .model import Model, logged_times, wells_of
 
 if TYPE_CHECKING:
     from ....seismic.background import WellModel
@@ -21,7 +22,7 @@ if TYPE_CHECKING:
 
 # ln: ln Vp, ln Vs and ln density, (3, trace, P-P sample); ln_vs: a Section in P-S time, or None with no P-S image;
 # band: that of the P-P data, Hz; blind: `ln` at each well (well, 3, level) when that well is left out, or None;
-# fitted: whether the method has copied the wells' logs inside the band, so that their fit proves nothing
+# error: the deviation of ln Vp/Vs from a method that starts from the logs, whose fit to them proves nothing; or None
 Rock = dict[str, Any]
 _TYPICAL_CONTRAST = 0.04  # RMS of band-limited ln impedance or ln Vs, assumed where there is no well
 
@@ -107,8 +108,9 @@ class Poststack(Step):
             return ln, ps.with_data(ln_vs.astype(np.float32))
 
         ln, ln_vs = both(start)
+        _show(job, pp, (ln - low_pass(start, pp.dt, pp_stack.split))[: 2 if ln_vs else 1], wells)
         blind = blind_tests(wells, lambda others: both(model["trend"] + others.rock())[0])
-        return {"ln": ln, "ln_vs": ln_vs, "band": [pp_stack.split, pp_stack.high], "blind": blind, "fitted": False}
+        return {"ln": ln, "ln_vs": ln_vs, "band": [pp_stack.split, pp_stack.high], "blind": blind, "error": None}
 
     def _stack(
         self,
@@ -201,6 +203,15 @@ class SparseSpike(Poststack):
     def invert(self, stack: Stack, model: np.ndarray) -> np.ndarray:
         contrasts, dt, split, high = stack
         return seismic.inversion.sparse_spike(contrasts, model, dt, split, high, self.sparsity, self.iterations)
+
+
+def _show(job: Job, pp: Section, detail: np.ndarray, wells: WellModel | None) -> None:
+    sections = zip(("Vp", "Vs"), (pp.with_data(100 * part, unit="%") for part in detail), strict=False)
+    job.show(
+        "What the data add to the model",
+        *(Panel.of(title, section, colours="diverging", focus=logged_times(wells)) for title, section in sections),
+        caption="Beds should be continuous. Broad blotches mean that the split is too low for the noise.",
+    )
 
 
 def _logged(wells: WellModel | None, shape: tuple[int, ...]) -> np.ndarray:

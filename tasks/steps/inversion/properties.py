@@ -12,15 +12,20 @@ from ....storage.figures import Curve, Panel
 from ....storage.model import Section, Table
 from ...step import Step
 from ..calibration.register import Registration
-from .model import Model, wells_of
+from .model import Model, logged_times, wells_of
 from .poststack import Rock
 
 if TYPE_CHECKING:
     from ....seismic.background import WellModel
     from ...job import Job
 
-# Each property's logarithm, as a mix of ln Vp, ln Vs and ln density.
-_MIXES = {"vp": (1, 0, 0), "p_impedance": (1, 0, 1), "vs": (0, 1, 0), "vpvs": (1, -1, 0)}
+# Each property's logarithm as a mix of ln Vp, ln Vs and ln density; then its title, its axis, and that axis's unit.
+_TESTED = {
+    "vp": ((1, 0, 0), "Vp", "Vp (m/s)", 1),
+    "p_impedance": ((1, 0, 1), "P impedance", "Impedance (10⁶ kg/m²/s)", 1e6),
+    "vs": ((0, 1, 0), "Vs", "Vs (m/s)", 1),
+    "vpvs": ((1, -1, 0), "Vp/Vs", "Vp/Vs", 1),
+}
 _LEAST_GAMMA = 1.16  # below this the bulk modulus would be negative
 
 
@@ -44,7 +49,7 @@ class RockProperties(Step):
             "density": pp.with_data(rho, unit="kg/m³"),
             "p_impedance": pp.with_data(vp * rho, unit="kg/m²/s"),
         }
-        in_depth = {"vp": sections["vp"]}
+        velocities = {"vp": sections["vp"]}
         if (ln_vs := rock["ln_vs"]) is not None and registration:
             gamma = np.maximum(vp / vs, _LEAST_GAMMA)
             to_ps = seismic.registration.to_pp_axis(registration["times"], pp.dt, ln_vs.times) / pp.dt
@@ -54,13 +59,12 @@ class RockProperties(Step):
                 "vpvs_ps_time": ln_vs.with_data(seismic.structure.sample(gamma, to_ps), unit="Vp/Vs"),
                 "poisson": pp.with_data((gamma**2 - 2) / (2 * gamma**2 - 2), unit="Poisson's ratio"),
             }
-            in_depth |= {"vs": pp.with_data(vs, unit="m/s"), "vpvs": sections["vpvs"]}
-        for name, section in (sections | self._in_depth(job, in_depth, wells)).items():
+            velocities |= {"vs": pp.with_data(vs, unit="m/s"), "vpvs": sections["vpvs"]}
+        for name, section in (sections | self._in_depth(job, velocities, wells)).items():
             job.product(name, section)
-        shown = "vpvs" if "vpvs" in sections else "vp"
         if wells:
-            _test_at_wells(job, rock, wells, model["names"], shown)
-        _show(job, sections, shown, wells, model["names"], rock["band"][1])
+            _test_at_wells(job, rock, wells, model["names"])
+        _show(job, velocities, wells, model["names"], rock["band"][1])
 
     def _in_depth(self, job: Job, sections: dict[str, Section], wells: WellModel | None) -> dict[str, Section]:
         vp = sections["vp"]
@@ -79,70 +83,61 @@ class RockProperties(Step):
         }
 
 
-def _test_at_wells(job: Job, rock: Rock, wells: WellModel, names: list[str], shown: str) -> None:
+def _test_at_wells(job: Job, rock: Rock, wells: WellModel, names: list[str]) -> None:
     """Compare each well's logs, up to the top of the band, with the model alone, the result and the blind result."""
     low_pass, (split, high) = seismic.inversion.low_pass, rock["band"]
     found = np.array([wells.at_wells(wells.flatten(part), 0) for part in rock["ln"]]).swapaxes(0, 1)
-    versions = {"Log": wells.logs, "Low-frequency model": low_pass(wells.logs, wells.dt, split), "Inversion": found}
-    versions |= {} if rock["blind"] is None else {"Blind": rock["blind"]}
+    versions = {"log": wells.logs, "model": low_pass(wells.logs, wells.dt, split), "inversion": found}
+    versions |= {} if rock["blind"] is None else {"blind": rock["blind"]}
     versions = {label: low_pass(values, wells.dt, high, high / 6) for label, values in versions.items()}
-    columns = {"Low-frequency model": "model", "Inversion": "inversion", "Blind": "blind"}
     rows: list[dict[str, Any]] = []
     for k, name in enumerate(names):
         panels = []
-        for quantity, mix in _MIXES.items():
+        for quantity, (mix, title, label, unit) in _TESTED.items():
             logged = (wells.measured[k, np.nonzero(mix)[0]] > 0.5).all(0)
             if not logged.any() or (mix[1] and rock["ln_vs"] is None):
                 continue
-            ln = {label: (mix @ values[k])[logged] for label, values in versions.items()}
-            errors = {
-                f"{column}_error_percent": round(100 * float(np.sqrt(np.mean((ln[label] - ln["Log"]) ** 2))), 2)
-                for label, column in columns.items()
-                if label in ln
-            }
-            rows.append({"well": name, "property": quantity, **errors})
+            ln = {version: (mix @ values[k])[logged] for version, values in versions.items()}
+            errors = {v: round(100 * float(np.sqrt(np.mean((ln[v] - ln["log"]) ** 2))), 2) for v in list(ln)[1:]}
+            rows.append({"well": name, "property": quantity} | {f"{v}_error_percent": e for v, e in errors.items()})
             times = wells.times[round(wells.places[k])][logged]
-            curves = [Curve(label, np.exp(values), times) for label, values in ln.items()]
-            panels.append(Panel(quantity, quantity, "P-P time (s)", curves, y_down=True))
-            if quantity == shown and errors["inversion_error_percent"] > 1.2 * errors["model_error_percent"] + 0.3:
-                job.warn(
-                    f"At well {name}, the inverted {quantity} fits the log worse than the low-frequency model does."
-                )
-        note = "This method starts from the logs, so only a blind test checks it." if rock["fitted"] else ""
+            curves = [Curve(version.capitalize(), np.exp(values) / unit, times) for version, values in ln.items()]
+            panels.append(Panel(title, label, "P-P time (s)", curves, y_down=True))
+            if errors["inversion"] > 1.2 * errors["model"] + 0.3:
+                job.warn(f"At well {name}, {title} fits the log worse than the low-frequency model does.", "well")
+        caption = "The inversion should lie closer to the log than the low-frequency model does."
+        caption += "" if rock["error"] is None else " This method starts from the logs: only a blind test checks it."
         if panels:
-            job.show(f"Inversion at {name}", *panels, caption=note)
-    job.report(wells=rows, fit_is_independent=not rock["fitted"])
+            job.show(f"Inversion at {name}", *panels, caption=caption)
+    job.report(wells=rows, fit_is_independent=rock["error"] is None)
     if rows:
         job.product("well_fits", Table({column: np.array([row[column] for row in rows]) for column in rows[0]}))
 
 
-def _show(
-    job: Job, sections: dict[str, Section], shown: str, wells: WellModel | None, names: list[str], high: float
-) -> None:
-    section, curves, cloud = sections[shown], [], []
-    rows = np.arange(section.times.size)
-    picture = section.data.copy()
-    if wells and (wells.coverage > 0.5).any():
-        logs = np.exp(seismic.inversion.low_pass(wells.logs, wells.dt, high, high / 6))
+def _show(job: Job, in_time: dict[str, Section], wells: WellModel | None, names: list[str], high: float) -> None:
+    vp, focus = in_time["vp"], logged_times(wells)
+    strips: dict[str, list[Curve]] = {name: [] for name in _TESTED}
+    if wells:
+        logs = seismic.inversion.low_pass(wells.logs, wells.dt, high, high / 6)
         for name, place, log, logged in zip(names, wells.places, logs, wells.coverage > 0.5, strict=True):
-            trace, half = round(place), len(picture) // 150
-            times, values = wells.times[trace][logged], (log[0] / log[1] if shown == "vpvs" else log[0])[logged]
-            if times.size:
-                inside = (section.times >= times[0]) & (section.times <= times[-1])
-                picture[max(trace - half, 0) : trace + half + 1, inside] = np.interp(
-                    section.times[inside], times, values
-                )
-                curves.append(Curve(name, section.line["along"][[trace, trace]], np.array([0, times[0]])))
-                cloud.append(Curve(name, log[0, logged], (log[0] / log[1])[logged], "points"))
-        first, last = np.flatnonzero(wells.coverage.max(0) > 0.5)[[0, -1]]
-        rows = rows[first : last + 1]
-    limits = tuple(np.quantile(section.data[:, rows], [0.002, 0.98]).tolist())
-    title = "Vp/Vs" if shown == "vpvs" else "Vp"
-    panel = Panel.of(title, section.with_data(picture), curves=curves, limits=limits)
-    job.show(title, panel, caption="Each well's log is set into the section, in the same colours." if curves else "")
-    if shown == "vpvs":
-        random = np.random.default_rng(0)
-        at = random.integers(len(picture), size=4000), random.choice(rows, 4000)
-        points = Curve("Section", sections["vp"].data[at], section.data[at], "points", section.times[at[1]])
-        panel = Panel("Vp/Vs against Vp", "Vp (m/s)", "Vp/Vs", [points, *cloud], unit="P-P time (s)")
+            times = wells.times[round(place)][logged]
+            x = np.full(times.size, vp.line["along"][round(place)])
+            for quantity, (mix, *_) in _TESTED.items():
+                strips[quantity].append(Curve(name, x, times, "log", np.exp(mix @ log)[logged]))
+    job.show(
+        "Rock properties",
+        *(Panel.of(_TESTED[name][1], section, curves=strips[name], focus=focus) for name, section in in_time.items()),
+        caption="Each well's log is drawn in the section's colours, and should blend into it.",
+        flip=len(in_time) > 1,
+    )
+    if "vpvs" in in_time:
+        random, (top, base) = np.random.default_rng(0), np.rint(np.divide(focus or vp.times[[0, -1]], vp.dt))
+        at = random.integers(len(vp.line), size=4000), random.integers(top, base + 1, size=4000)
+        curves = [Curve("Section", vp.data[at], in_time["vpvs"].data[at], "points", vp.times[at[1]])]
+        curves += [
+            Curve(a.label, a.values, b.values, "points")
+            for a, b in zip(strips["vp"], strips["vpvs"], strict=True)
+            if a.values is not None and b.values is not None
+        ]
+        panel = Panel("Vp/Vs against Vp", "Vp (m/s)", "Vp/Vs", curves, unit="P-P time (s)")
         job.show("Crossplot", panel, caption="Sand lies below the trend: its Vp/Vs is low for its Vp.")

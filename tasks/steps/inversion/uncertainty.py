@@ -11,7 +11,7 @@ from ....storage.figures import Panel
 from ....storage.model import Section
 from ...step import Step
 from ..calibration.register import Registration
-from .model import Model, wells_of
+from .model import Model, logged_times, wells_of
 from .poststack import Rock
 
 if TYPE_CHECKING:
@@ -31,7 +31,7 @@ class Uncertainty(Step):
         pp, wells = vertical_image, wells_of(model)
         if wells is None or rock["ln_vs"] is None:
             return
-        ln_gamma, blind, own = rock["ln"][0] - rock["ln"][1], rock["blind"], rock.get("error")
+        ln_gamma, blind, own = rock["ln"][0] - rock["ln"][1], rock["blind"], rock["error"]
         error = seismic.uncertainty.vpvs_error(
             wells.flatten(ln_gamma),
             wells,
@@ -44,9 +44,13 @@ class Uncertainty(Step):
         typical = _NINETY_PERCENT * float(np.median(error[:, logged] if logged.any() else error))
         job.report(median_range_percent=round(100 * typical, 2))
         if typical > _POOR:
-            job.warn(f"Vp/Vs is uncertain by {typical:.0%}, as much as sand differs from shale.")
+            job.warn(f"Vp/Vs is uncertain by {typical:.0%}, as much as sand differs from shale.", "well")
         section = pp.with_data(
             (_NINETY_PERCENT * wells.unflatten(error) * np.exp(ln_gamma)).astype(np.float32), unit="Vp/Vs"
         )
         job.product("vpvs_uncertainty", section)
-        job.show("Uncertainty of Vp/Vs", Panel.of("Half of the 90 % range", section, limits=(0.0, 6 * typical)))
+        job.show(
+            "Uncertainty of Vp/Vs",
+            Panel.of("Half of the 90 % range", section, focus=logged_times(wells)),
+            caption="An anomaly is real where it is several times this range.",
+        )

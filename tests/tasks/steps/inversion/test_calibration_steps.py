@@ -84,6 +84,7 @@ def test_a_well_off_the_line_is_refused(run, survey, place):
         run(survey | {"well": {"las": survey["well"]["las"], **place}})
 
 
+@pytest.mark.slow
 def test_a_well_from_another_line_gets_a_warning_and_is_left_out_beside_a_good_one(run, survey, make_earth, tmp_path):
     stranger = make_earth(seed=7).well(tmp_path, 90)
     result = run(survey | {"well": [survey["well"], stranger], "steps": {"joint": False}})
