@@ -22,7 +22,7 @@ AGC_WINDOW = 0.3  # s
 
 
 def typical_gamma(mode: str, gamma: Section | None) -> float:
-    """One Vp/Vs for the curvature of the moveout, the mute and the conversion point, all of which depend on it little."""
+    """One Vp/Vs for the moveout's curvature, the mute and the conversion point, which all depend on it little."""
     if mode == "pp":
         return 1.0
     return 2.0 if gamma is None else round(float(np.median(gamma.data[::KNOT_BINS, ::4])), 3)

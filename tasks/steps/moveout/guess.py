@@ -11,10 +11,11 @@ from ....storage.model import Section, Table
 from ...job import Job
 from ...step import Step
 from ...traceset import TraceSet
-from .field import balanced, knots, moveout_of, positions, structure, with_statics
+from .field import balanced, knots, positions, structure, with_statics
 
 TRIALS = np.geomspace(1.35, 5.0, 28)
 MOST_RECEIVERS = 40
+LEAST_COHERENCE = 0.005
 
 
 class VpsGuess(Step):
@@ -66,12 +67,11 @@ def _best_gamma(job: Job, traces: TraceSet, pp: Section, image: Section | None) 
     sums = sum(job.stream(partial(_scan_receivers, trials), job.split(traces.take(chosen), "receiver")))
     panel = seismic.semblance.coherence(sums, 0.04 / traces.dt)
 
-    strength = (np.maximum(panel, 0) * sums[2].mean(axis=0) / sums[2].max()).mean(axis=1)
+    strength = (panel * sums[2].mean(axis=0) / sums[2].max()).mean(axis=1)
     lag = seismic.shift.best_lags(np.r_[strength, 0][None])[0][0]
     gamma = round(float(np.interp(lag + len(TRIALS) // 2, np.arange(len(TRIALS)), TRIALS)), 2)
-    contrast = strength.max() / max(np.median(strength), 1e-9)
-    job.report(vpvs=gamma, peak_over_median=round(float(contrast), 2))
-    if contrast < 1.3 or strength.argmax() in (0, len(TRIALS) - 1):
+    job.report(vpvs=gamma, coherence=round(float(strength.max()), 3))
+    if strength.max() < max(LEAST_COHERENCE, 1.3 * np.median(strength)) or strength.argmax() in (0, len(TRIALS) - 1):
         job.warn("the receiver gathers show no clear converted waves: falling back on a Vp/Vs of 2", "vpvs")
         gamma = 2.0
     curves = [Curve("coherence", TRIALS, strength), Curve("chosen", np.full(2, gamma), np.array([0, strength.max()]))]

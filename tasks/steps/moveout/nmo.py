@@ -23,7 +23,7 @@ class Nmo(Filter):
     gives = ("gathers",)
 
     law: Law = "nonhyperbolic"
-    """The P-S moveout curve: Thomsen's quartic (a hyperbola for P-P), Slotboom's shifted hyperbola, or the hyperbola."""
+    """The moveout curve: Thomsen's P-S quartic (a hyperbola for P-P), Slotboom's shifted hyperbola, or a hyperbola."""
     mute: float | None = Field(default=None, gt=0, le=100)
     """The longest offset kept, over the reflector's depth. By default 1.1 for P-P and 1.3 for P-S."""
 
@@ -41,7 +41,7 @@ class Nmo(Filter):
             "Gathers",
             Panel.of("Before moveout", gather),
             Panel.of("After moveout and mute", self.apply(gather, design)),
-            caption="Traces that reflect at the middle of the line, by rising offset, with AGC. Reflections should end up flat.",
+            caption="The middle of the line by rising offset, with AGC. Reflections should end up flat.",
             flip=True,
         )
         return design

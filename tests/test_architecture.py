@@ -1,0 +1,66 @@
+"""Imports run one way, and the heavy libraries stay where they belong."""
+
+import ast
+import subprocess
+import sys
+from importlib.util import resolve_name
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[1]
+MAY_IMPORT = {
+    "cli": {"flows", "tasks", "report", "seismic", "storage"},
+    "flows": {"tasks", "report", "seismic", "storage"},
+    "tasks": {"seismic", "storage"},
+    "report": {"storage"},
+    "seismic": set(),
+    "storage": set(),
+}
+
+
+def imports(layer):
+    """Every (file, module) that a layer imports, inside functions too."""
+    for path in (ROOT / layer).rglob("*.py"):
+        file = path.relative_to(ROOT)
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.Import):
+                yield from ((file.as_posix(), alias.name) for alias in node.names)
+            elif isinstance(node, ast.ImportFrom):
+                module = resolve_name("." * node.level + (node.module or ""), ".".join(("ccpflow", *file.parent.parts)))
+                yield from ((file.as_posix(), f"{module}.{alias.name}") for alias in node.names)
+
+
+def importers(*libraries):
+    return {file for layer in MAY_IMPORT for file, module in imports(layer) if module.split(".")[0] in libraries}
+
+
+@pytest.mark.parametrize("layer", MAY_IMPORT)
+def test_a_layer_imports_only_those_below_it(layer):
+    ours = [(file, module) for file, module in imports(layer) if module.startswith("ccpflow.")]
+    assert [pair for pair in ours if pair[1].split(".")[1] not in MAY_IMPORT[layer] | {layer}] == []
+
+
+def test_only_the_flows_import_prefect():
+    assert {file.split("/")[0] for file in importers("prefect")} == {"flows"}
+
+
+def test_only_the_executor_imports_dask():
+    assert importers("dask", "distributed", "dask_jobqueue") == {"tasks/executor.py"}
+
+
+def test_the_kernels_touch_no_files():
+    assert not {
+        file for file in importers("zarr", "segyio", "lasio", "fsspec", "pathlib") if file.startswith("seismic/")
+    }
+
+
+def test_a_plan_needs_no_prefect_dask_or_numba(tiny_line):
+    program = (
+        "import sys; from ccpflow.tasks.plan import build_plan; from ccpflow.tasks.survey import load_survey;"
+        "build_plan(load_survey(sys.argv[1]), str); print(*{'prefect', 'dask', 'distributed', 'numba'} & set(sys.modules))"
+    )
+    found = subprocess.run(
+        [sys.executable, "-c", program, tiny_line.survey], capture_output=True, text=True, check=True
+    )
+    assert found.stdout.strip() == ""
