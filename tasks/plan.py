@@ -5,7 +5,8 @@ from __future__ import annotations
 import difflib
 import hashlib
 import json
-from collections.abc import Callable, Iterable
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
@@ -78,23 +79,39 @@ def build_plan(survey: Survey, digest: Callable[[str], str]) -> Plan:
     """Wire the survey's flows. `digest` gives the hash of an input file's contents."""
     planner = _Planner(survey, digest)
     defaults = recipe.default_flows(survey)
-    for flow in survey.flows:
+    for key in survey.flows:
+        flow = key.partition(".")[0]
         if flow not in recipe.COMPONENT:
-            raise InputError(
-                f"{survey.where('flows', flow)}: there is no flow {flow!r}.{_near(flow, recipe.COMPONENT)}"
-            )
+            raise InputError(f"{survey.where('flows', key)}: there is no flow {flow!r}.{_near(flow, recipe.COMPONENT)}")
         if flow not in defaults:
-            planner.warnings.append(f"{survey.where('flows', flow)}: this survey has no input for the flow `{flow}`")
+            planner.warnings.append(f"{survey.where('flows', key)}: this survey has no input for the flow `{flow}`")
     for flow, entries in defaults.items():
-        for entry in survey.flows.get(flow, entries):
-            name, parameters = (entry, {}) if isinstance(entry, str) else _only_item(entry, survey, flow)
-            planner.add(flow, name, parameters, listed=flow in survey.flows)
+        for name, parameters, listed in _entries(survey, flow, survey.flows.get(flow, entries)):
+            planner.add(flow, name, parameters, listed)
     planner.check_overrides()
     stages = {name: planner.addressed(stage) for name, stage in planner.stages.items()}
     return Plan(survey, stages, tuple(planner.warnings))
 
 
-def _only_item(entry: dict[str, Any], survey: Survey, flow: str) -> tuple[str, Any]:
+def _entries(survey: Survey, flow: str, entries: Iterable[Any]) -> Iterator[tuple[str, Any, bool]]:
+    """Each step, its parameters, and whether the user listed it. A list under a stage's name takes its place."""
+    counts, stages = Counter[str](), []
+    for name, parameters in (_only_item(entry, survey, flow) for entry in entries):
+        counts[name] += 1
+        stages.append(stage := f"{flow}.{name}" + (f"_{counts[name]}" if counts[name] > 1 else ""))
+        for entry in survey.flows.get(stage, [name]):
+            same = entry == name
+            yield (name, parameters, flow in survey.flows) if same else (*_only_item(entry, survey, stage), True)
+    for key in survey.flows:
+        if key.startswith(f"{flow}.") and key not in stages:
+            close = difflib.get_close_matches(key, stages, 1, 0)
+            cure = f"Did you mean {close[0]!r}?" if close else "Take it out."
+            raise InputError(f"{survey.where('flows', key)}: there is no stage {key!r} to replace. {cure}")
+
+
+def _only_item(entry: str | dict[str, Any], survey: Survey, flow: str) -> tuple[str, Any]:
+    if isinstance(entry, str):
+        return entry, {}
     if len(entry) != 1:
         raise InputError(
             f"{survey.where('flows', flow)}: an entry names one step, not {list(entry)}. Indent its parameters."

@@ -19,11 +19,21 @@ PREAMBLE = """\
 `ccpflow steps --markdown` writes this page from the code. `ccpflow steps NAME` prints one step of it, and
 `ccpflow schema` the same facts as a JSON Schema for editors.
 
-A parameter is set under `steps`, for every use of a step (`fk`) or for one stage (`radial.fk`; where a flow repeats a
-step, `radial.fk_1` and `radial.fk_2` reach one use each). `false` leaves a step out, and `true` turns on one that is
-in brackets below. A list under `flows` replaces a flow. A filter's parameter `on` names the data that it works on:
-`traces`, `gathers`, `cube` or `image`. Where a default is "auto", the step chooses from the data or goes without;
-resolved.yaml has its choices.
+Steps are changed under two keys:
+
+```yaml
+steps:
+  fk: false                                  # leave a step out, wherever it runs
+  trim_statics: true                         # turn on a step that is in brackets below
+  radial.nmo: {mute: 1.5}                    # the parameters of a step in one flow
+  vertical.velocities_2: {spacing_m: 500}    # or of one use, where the flow repeats it
+flows:
+  vertical.nmo: [nmo, agc]                   # a list in the place of one stage
+  inversion: [low_frequency_model, blimp, rock_properties]   # or of a whole flow
+```
+
+Every filter also has the parameter `on`, the data that it works on: `traces`, `gathers`, `cube` or `image`. Where a
+default is "auto", the step chooses from the data or goes without; resolved.yaml has its choices.
 """
 _LIMITS = {"minimum": "≥", "exclusiveMinimum": ">", "maximum": "≤", "exclusiveMaximum": "<"}
 _KINDS = {"string": "text", "boolean": "true or false", "object": "keys and values"}
@@ -155,10 +165,9 @@ def json_schema() -> Schema:
     listed = steps | {"replay": {"type": ["object", "null"], "properties": {"flow": {"enum": list(recipe.COMPONENT)}}}}
     entry = {"type": "object", "properties": listed, "additionalProperties": False, "maxProperties": 1}
     groups["flow"] = {"type": "array", "items": {"anyOf": [{"enum": list(listed)}, entry]}}
-    keys["flows"] |= {
-        "properties": {flow: {"$ref": "#/$defs/flow"} for flow in recipe.COMPONENT},
-        "additionalProperties": False,
-    }
+    lists = {"$ref": "#/$defs/flow"}
+    keys["flows"] |= {"patternProperties": {rf"^({flows})(\.\w+)?$": lists}, "additionalProperties": False}
+    keys["flows"]["properties"] = dict.fromkeys(recipe.COMPONENT, lists)
     for name in (*COMPONENTS, "well"):
         item = keys[name].pop("items")
         item = {"anyOf": [item, {"type": "string"}]} if name == "well" else item

@@ -4,7 +4,10 @@ import jsonschema
 import pytest
 import yaml
 
+from ccpflow.storage.errors import InputError
 from ccpflow.tasks import reference, registry
+from ccpflow.tasks.plan import build_plan
+from ccpflow.tasks.survey import load_survey
 
 ROOT = Path(__file__).resolve().parents[2]
 
@@ -22,6 +25,27 @@ def test_every_step_and_parameter_is_described():
     assert [key for key, own in fields.items() if not own.description and key.split(".")[1] not in survey_keys] == []
 
 
+def planned(tiny_line, **keys):
+    return build_plan(load_survey(tiny_line.survey).model_copy(update=keys), lambda file: file).stages
+
+
+def test_the_example_at_the_top_does_what_its_comments_say(tiny_line):
+    stages = planned(tiny_line, **yaml.safe_load(reference.PREAMBLE.split("```")[1].removeprefix("yaml")))
+    assert "radial.fk" not in stages
+    assert stages["vertical.velocities"].step.spacing_m is None
+    assert stages["vertical.velocities_2"].step.spacing_m == 500
+    assert stages["vertical.agc"].inputs["data"].stage == "vertical.nmo"
+    assert stages["vertical.trim_statics"].inputs["data"].stage == "vertical.agc"
+
+
+def test_a_stage_that_is_named_again_in_its_own_list_is_unchanged(tiny_line):
+    default = planned(tiny_line)
+    again = planned(tiny_line, flows={name: [stage.step.name] for name, stage in default.items()})
+    assert [stage.key for stage in again.values()] == [stage.key for stage in default.values()]
+    with pytest.raises(InputError, match=r"Did you mean 'radial\.nmo'"):
+        planned(tiny_line, flows={"radial.nmoo": []})
+
+
 @pytest.fixture(scope="module")
 def validator():
     schema = reference.json_schema()
@@ -35,7 +59,7 @@ def validator():
         "{name: my-line, vertical: v.sgy, radial: [a.sgy, b.sgy], well: {las: w.las, x: 1.5, y: 2}}",
         "{name: 2024, sections: {pp: a.sgy}, well: [w.las, {las: b.las, trace: 3}]}",
         "{vertical: v.sgy, steps: {fk: false, trim_statics: , vertical.nmo: {mute: 0.8}, radial.velocities_2: true}}",
-        "{vertical: v.sgy, flows: {vertical: [edit, {bandpass: {'on': cube}}, checkpoint]}}",
+        "{vertical: v.sgy, flows: {vertical: [edit, {bandpass: {'on': cube}}], radial.fk: [fk, agc]}}",
     ],
     ids=["smallest", "sections", "steps", "flows"],
 )
