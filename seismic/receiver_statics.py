@@ -1,7 +1,7 @@
 """Large shear statics from common-receiver stacks, by stack power (Cary and Eaton, 1993; Schafer 1993, §5.4).
 
-Delays are in samples unless said otherwise, and positive where a stack is late. The stacks are in order along the line, with
-the structure taken out, so that whatever is left between neighbours is static.
+Delays are in samples unless said otherwise, and positive where a stack is late. The stacks are in order along
+the line, with the structure taken out, so that whatever is left between neighbours is static.
 """
 
 import numpy as np
