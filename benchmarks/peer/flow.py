@@ -2,11 +2,8 @@
 
 import os
 import shutil
-import socket
 import subprocess
 import sys
-import time
-import urllib.request
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -16,6 +13,7 @@ import numpy as np
 import psutil
 from timing import Case, children_cpu, correlation, pipe
 
+from ccpflow.flows.server import throwaway
 from ccpflow.storage import segy
 
 SURVEY = """\
@@ -31,7 +29,7 @@ flows:
     - nmo: {mute: 2}
     - stack
 """
-# susort cannot both read and write a pipe, so the peer has one file in mid-flow, as ccpflow has one checkpoint.
+# susort cannot both read and write a pipe, so the peer has one file in mid-flow.
 BEFORE_SORT = [
     "segyread tape=shots.sgy endian=0 conv=1",
     "sugain tpow=2",
@@ -39,11 +37,6 @@ BEFORE_SORT = [
     "sufilter f=5,10,60,80 amps=0,1,1,0",
 ]
 FROM_SORT = ["susort cdp offset", "sunmo tnmo=0,3 vnmo=1500,3000 smute=1.5 sscale=0", "sustack"]
-QUIET = {"DO_NOT_TRACK": "1", "PREFECT_SERVER_ANALYTICS_ENABLED": "false", "PREFECT_SERVER_UI_ENABLED": "false"}
-
-
-def _beside_python(program: str) -> str:
-    return str(Path(sys.executable).with_name(program))
 
 
 def _cpu(process: psutil.Process) -> float:
@@ -52,37 +45,21 @@ def _cpu(process: psutil.Process) -> float:
 
 @contextmanager
 def prefect_server(folder: Path) -> Iterator[tuple[str, psutil.Process]]:
-    """A server of our own on a free loopback port: its address and its process."""
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        port = probe.getsockname()[1]
-    address = f"http://127.0.0.1:{port}/api"
-    settings = {name: value for name, value in os.environ.items() if not name.startswith("PREFECT_")}
-    settings |= QUIET | {"PREFECT_HOME": str(folder / "prefect"), "PREFECT_API_URL": address}
-    command = [_beside_python("prefect"), "server", "start", "--host", "127.0.0.1", "--port", str(port)]
-    direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
-    with (folder / "server.log").open("w") as log:
-        server = subprocess.Popen(command, env=settings, stdout=log, stderr=log)
+    """The server that `ccpflow run` would otherwise embed, on a free loopback port: its address and its process."""
+    server = throwaway(folder / "server.log")
     try:
-        deadline = time.monotonic() + 300
-        while True:
-            try:
-                direct.open(f"{address}/health", timeout=5).close()
-                break
-            except OSError:
-                if server.poll() is not None or time.monotonic() > deadline:
-                    raise RuntimeError(f"no Prefect server: {(folder / 'server.log').read_text()[-500:]}") from None
-                time.sleep(0.5)
-        yield address, psutil.Process(server.pid)
+        if not (server.answered.wait(300) and server.address):
+            raise RuntimeError(f"no Prefect server: {(folder / 'server.log').read_text()[-500:]}")
+        yield server.address, psutil.Process(server.process.pid)
     finally:
-        server.terminate()
-        server.wait()
+        server.stop()
 
 
 @contextmanager
-def whole_flow(folder: Path, shots: int) -> Iterator[Case]:
+def whole_flow(folder: Path, shots: int, keep_prestack: bool) -> Iterator[Case]:
+    """Every stage is checkpointed. The filtered shots themselves are stored only with `keep_prestack`."""
     line.write_ibm_shots(folder / "shots.sgy", shots)
-    (folder / "survey.yaml").write_text(SURVEY)
+    (folder / "survey.yaml").write_text(SURVEY if keep_prestack else SURVEY.replace("    - checkpoint\n", ""))
 
     def peer() -> float:
         for name in ("filtered.su", "stack.su"):
@@ -102,8 +79,8 @@ def whole_flow(folder: Path, shots: int) -> Iterator[Case]:
         def ours() -> float:
             """The command, its workers, and what the server does meanwhile."""
             shutil.rmtree(folder / "out", ignore_errors=True)
-            command = [_beside_python("ccpflow"), "run", "survey.yaml", "--out", "out", "--workers", "1"]
-            settings = os.environ | QUIET | {"PREFECT_API_URL": address}
+            command = [sys.executable, "-m", "ccpflow.cli", "run", "survey.yaml", "--out", "out", "--workers", "1"]
+            settings = os.environ | {"PREFECT_API_URL": address}
             before = _cpu(server)
             seconds = children_cpu(
                 lambda: subprocess.run(command, cwd=folder, env=settings, check=True, stdout=subprocess.DEVNULL)
