@@ -1,7 +1,7 @@
 """The syntax of LAS 1.2, 2.0 and 3.0 (Canadian Well Logging Society): header items and the log's columns.
 
-lasio splits the header lines. The values are read here, because lasio does not find a LAS 3.0 log among other data
-sections, and shifts the columns of a file in which a row is short.
+lasio splits the header lines. The values are read here, so that a row with the wrong number of them is refused by
+its line, and only the few curves that are needed are converted.
 """
 
 import contextlib

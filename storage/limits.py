@@ -6,8 +6,8 @@ BINS = 200_000  # along a line
 FILES = 100_000  # for a component
 SECTION_SAMPLES = 500_000_000  # in a migrated section, which is held whole
 
-LAS_BYTES = 512 * 2**20
-TABLE_BYTES = 256 * 2**20
+LAS_BYTES = 256 * 2**20
+TABLE_BYTES = 128 * 2**20
 
 YAML_BYTES = 4 * 2**20
 YAML_DEPTH = 32

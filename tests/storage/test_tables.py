@@ -22,7 +22,7 @@ FORMS = {
     "grouped-french": "md_m;twt_ms\n304,8;300\n1\u202f524,0;1 250\n",
     "grouped-english": 'md_m,twt_ms\n304.8,300\n"1,524.0","1,250"\n',
     "quoted-commas": '"md_m","twt_s"\n"304,8","0,3"\n"1524","1,25"\n',
-    "titles-and-gaps": "Checkshots, well 7,,\nDepth,TWT,\n,,\n,md_m,twt_s,\n\n,304.8,0.3,\n,,,\n# rerun\n,1524,1.25,\n,,\n",
+    "titles-and-gaps": "Well 7,,\nDepth,TWT,\n,,\n,md_m,twt_s,\n\n,304.8,0.3,\n,,,\n# rerun\n,1524,1.25,\n,,\n",
     "blanks": "  MD (m)   TWT (s)\n  -----   -----\n   304.8   0.3\n  1524     1.25\n",
     "commented-header": "# md_m twt_s\n304.8 0.3\n1524 1.25\n",
     "units-below": "Depth,OWT\nft,ms\n1000,150\n5000,625\n",
