@@ -145,6 +145,16 @@ def dip_limit(job: Job, chosen: float | None, stack: Section | None, earth: Medi
     return limit
 
 
+def mark_migrated(job: Job, line: Table) -> Table:
+    """The line of a migrated cube, which no other migration will then accept."""
+    if line.attrs.get("migrated"):
+        raise InputError(
+            f"{job.stage}: these planes are already migrated. Under `steps`, set `kirchhoff: false`, and "
+            "`bin_offsets: true` or `dmo: true`."
+        )
+    return Table(line.columns, {**line.attrs, "migrated": True})
+
+
 def prefix(job: Job) -> str:
     """How this component's products begin."""
     return "transverse" if job.component == "transverse" else job.mode

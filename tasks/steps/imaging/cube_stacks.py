@@ -32,10 +32,13 @@ class StackPlanes(Step):
     domain = "gather"
     gives = ("image",)
 
-    def run(self, job: Job, cube: Cube) -> Section:
+    def run(self, job: Job, cube: Cube, image: Section | None = None) -> Section:
         stack, power = map_gathers(job, cube, _plain)
         job.report(semblance=round(float(power[:, 0].sum() / (power[:, 1].sum() or 1)), 3))
-        return Section(stack, cube.dt, cube.line, cube.axis)
+        section = Section(stack, cube.dt, cube.line, cube.axis)
+        panels = [*([Panel.of("Plain stack", image)] if image else []), Panel.of("Stack of the planes", section)]
+        job.show("Image", *panels, caption="Migration should sharpen edges and faults, and add no smiles.", flip=True)
+        return section
 
 
 class WeightedStack(Step):
@@ -87,7 +90,7 @@ class AngleStacks(Step):
     gives = ("angle_stacks",)
 
     edges_deg: list[float] | None = Field(None, min_length=2, max_length=13)
-    """The limits of the ranges; by default three ranges of equal fold."""
+    """The limits of the ranges; by default three equal ones, up to the widest angle that is common."""
 
     @field_validator("edges_deg")
     @classmethod
@@ -98,7 +101,7 @@ class AngleStacks(Step):
 
     def run(self, job: Job, cube: Cube, velocities: Section, gamma: Section | None = None) -> list[dict[str, Any]]:
         earth = media(job, cube.dt, cube.samples, velocities, gamma)
-        edges = self.edges_deg or _equal_fold_edges(cube, earth)
+        edges = self.edges_deg or _even_edges(cube, earth)
         job.chose(edges_deg=edges)
         stacks, fold, moment = map_gathers(job, cube, partial(_by_angle, earth, np.array(edges)))
         if (empty := np.flatnonzero(~fold.any(axis=0))).size:
@@ -143,8 +146,8 @@ def _by_angle(earth: Media, edges: np.ndarray, cube: Cube, bins: slice) -> tuple
     return stacks.transpose(1, 0, 2), fold.sum(axis=2).T, (fold * mean).sum(axis=2).T
 
 
-def _equal_fold_edges(cube: Cube, earth: Media) -> list[float]:
+def _even_edges(cube: Cube, earth: Media) -> list[float]:
     middle = slice(max(0, len(cube.line) // 2 - 8), min(len(cube.line), len(cube.line) // 2 + 8))
     angles = _on_gathers(seismic.weighted_stack.incidence, earth, cube, middle).ravel()
-    edges = np.quantile(angles, [1 / 3, 2 / 3, 0.99], weights=cube.folds(middle).ravel() + 1e-9, method="inverted_cdf")
-    return np.unique(np.r_[0, edges].round(1)).tolist()
+    widest = np.quantile(angles, 0.97, weights=cube.folds(middle).ravel() + 1e-9, method="inverted_cdf")
+    return np.linspace(0, max(widest, 1), 4).round(1).tolist()

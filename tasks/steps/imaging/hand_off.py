@@ -20,7 +20,7 @@ from ...job import Job
 from ...step import Step
 from ...traceset import Cube
 from . import program
-from .background import bin_size, media
+from .background import bin_size, mark_migrated, media
 from .exchange import RETURNED, Exchange
 from .planes import gather_panel
 
@@ -70,12 +70,11 @@ class HandOff(Step):
             )
 
     def run(self, job: Job, cube: Cube, velocities: Section, gamma: Section | None = None) -> Cube:
-        planes = range(len(cube.offsets))
+        line, planes = mark_migrated(job, cube.line), range(len(cube.offsets))
         fields = _velocity_fields(job, cube, velocities, gamma)
         # The folder is named after what goes into it, so that planes migrated from older data are never taken.
         digest = hashlib.sha256(repr(job.map(partial(_digest, cube), planes)).encode() + fields["velocities"].tobytes())
         folder = job.folder.absolute() / "hand_off" / f"{job.component}-{self.label}-{digest.hexdigest()[:8]}"
-        line = cube.line
         sampling = (cube.dt, cube.samples, bin_size(line))
         exchange = Exchange(folder, Frame.of(line.attrs), *sampling, line["cdp"], line["x"], line["y"], cube.offsets)
 

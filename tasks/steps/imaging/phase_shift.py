@@ -13,7 +13,7 @@ from ....storage.model import Section, Traces
 from ...job import Job
 from ...step import Filter
 from ...traceset import Cube, TraceSet
-from .background import dip_limit, media
+from .background import dip_limit, mark_migrated, media
 
 
 class PhaseShift(Filter):
@@ -40,6 +40,7 @@ class PhaseShift(Filter):
     ) -> dict[str, Any]:
         if not isinstance(data, Section | Cube):
             raise InputError(f"{job.stage}: phase_shift needs binned data. Put stack, bin_offsets or dmo before it.")
+        mark_migrated(job, data.line)
         earth = media(job, data.dt, data.times.size, velocities, gamma, tolerance=0.03, closest=48, furthest=1024)
         return {
             "nodes": np.array([node for node, _ in earth]),

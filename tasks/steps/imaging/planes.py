@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 from pydantic import Field
@@ -17,7 +17,7 @@ from ....storage.model import Section, Table, Traces
 from ...job import CUBE_BINS, Job
 from ...step import Step
 from ...traceset import Cube, TraceSet
-from .background import Binner, Binning, Grid, dip_limit, media, typical_gamma
+from .background import Binner, Binning, Grid, dip_limit, mark_migrated, media, typical_gamma
 
 if TYPE_CHECKING:
     from .background import Media
@@ -92,6 +92,8 @@ class BinOffsets(_Planes):
 class _Summed(_Planes):
     """Planes that are binned at the asymptote and then summed along curves."""
 
+    migrates: ClassVar[bool] = False
+
     max_dip_deg: float | None = Field(None, ge=5, le=80)
     """Steepest dip to keep whole; by default 15° beyond the coherent dips of the stack, and at least 25°."""
 
@@ -109,6 +111,7 @@ class _Summed(_Planes):
         longest = float(np.abs(gathers.headers["offset"]).max())
         curves, distance = self._curves(job, earth, dip_limit(job, self.max_dip_deg, image, earth), longest)
         curves = partial(curves, fraction=ratio / (1 + ratio), spacing=grid.spacing)
+        line = mark_migrated(job, line) if self.migrates else line
         halo = int(distance / grid.spacing) + grid.reach
         return self._write(
             job, gathers, line, _Summing(Binner.asymptotic(grid, ratio), halo, earth, curves, job.mode == "pp")
@@ -123,6 +126,7 @@ class Kirchhoff(_Summed):
     """Kirchhoff prestack time migration by offset plane, P-P or P-S, that keeps relative amplitude."""
 
     name = "kirchhoff"
+    migrates = True
 
     aperture_m: float | None = Field(None, gt=0)
     """Half-width of the sum; by default whatever the steepest dip needs."""

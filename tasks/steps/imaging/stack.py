@@ -83,9 +83,7 @@ class Publish(Step):
     """The file's name, without .sgy; by default pp_migrated or ps_migrated."""
 
     def run(self, job: Job, image: Section) -> None:
-        name = self.product or f"{prefix(job)}_migrated"
-        job.product(name, image)
-        job.show(name, Panel.of(name, image))
+        job.product(self.product or f"{prefix(job)}_migrated", image)
 
 
 def _sum_shots(binner: Binner, part: TraceSet) -> tuple[int, np.ndarray, np.ndarray, np.ndarray]:

@@ -8,6 +8,7 @@ import numpy as np
 import psutil
 import pytest
 import segyio
+import yaml
 from pydantic import ValidationError
 
 from ccpflow.storage.errors import InputError, WaitingError
@@ -32,8 +33,9 @@ if source.name == "plane_002.sgy" and (fault.startswith("always") or not tried.e
     if fault == "always silent":
         sys.exit()
 data = bytearray(source.read_bytes())
-for at in range(3840, len(data), 1440):
-    struct.pack_into(">300f", data, at, *(2 * value for value in struct.unpack_from(">300f", data, at)))
+count, = struct.unpack_from(">H", data, 3220)
+for at in range(3840, len(data), 240 + 4 * count):
+    struct.pack_into(f">{count}f", data, at, *(2 * value for value in struct.unpack_from(f">{count}f", data, at)))
 target.write_bytes(data)
 """
 
@@ -159,3 +161,46 @@ def test_a_bad_command_is_refused_before_any_work():
         HandOff(command=["migrate", "{input}"])
     with pytest.raises(InputError, match="no program 'no-such-migration'"):
         HandOff(command=["no-such-migration", "{output}"]).check(Survey(name="a", vertical="a.sgy"), "radial")
+
+
+def choose(folder, **steps):
+    survey = yaml.safe_load((folder / "survey.yaml").read_text())
+    survey["steps"] = {f"ps_image.{name}": value for name, value in steps.items()}
+    (folder / "survey.yaml").write_text(yaml.safe_dump(survey))
+    return "run", folder / "survey.yaml", "--out", folder / "out", "--in-process"
+
+
+def ps_migrated(folder):
+    with segyio.open(folder / "out/products/ps_migrated.sgy", ignore_geometry=True) as file:
+        return file.trace.raw[:]
+
+
+@pytest.mark.slow
+def test_a_survey_file_selects_either_kind_of_hand_off(tiny_copy, ccpflow):
+    binned = {"kirchhoff": False, "bin_offsets": True}
+    stopped = ccpflow(*choose(tiny_copy, **binned, hand_off=True))
+    assert "Waiting for" in stopped.output
+    assert json.loads((tiny_copy / "out/summary.json").read_text())["state"] == "waiting"
+    folder = next(tiny_copy.glob("out/hand_off/*"))
+    for plane in json.loads((folder / "manifest.json").read_text())["planes"]:
+        subprocess.run([*command()[:-2], folder / plane["file"], folder / plane["return_as"]], check=True)
+    assert ccpflow(*choose(tiny_copy, **binned, hand_off=True)).exit_code == 0
+    by_hand = ps_migrated(tiny_copy)
+
+    assert ccpflow(*choose(tiny_copy, **binned, hand_off={"command": command("fail"), "label": "run"})).exit_code == 0
+    np.testing.assert_array_equal(ps_migrated(tiny_copy), by_hand)
+
+    wrong = ccpflow(*choose(tiny_copy, **binned, hand_off={"command": command("wrong"), "label": "wrong"}))
+    assert wrong.exit_code == 2 and "plane_002.sgy has offset" in wrong.output
+    twice = ccpflow(*choose(tiny_copy, hand_off=True))
+    assert twice.exit_code == 2 and "already migrated" in twice.output
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("planes", ["bin_offsets", "dmo"])
+def test_a_survey_file_selects_the_other_migrations(tiny_copy, ccpflow, planes):
+    kirchhoff = ps_migrated(tiny_copy)
+    steps = {"kirchhoff": False, planes: True, "phase_shift": True, "residual_moveout": True, "angle_stacks": True}
+    assert ccpflow(*choose(tiny_copy, **steps)).exit_code == 0
+    deep = np.s_[10:-10, kirchhoff.shape[1] // 3 :]
+    assert 0.8 < np.corrcoef(ps_migrated(tiny_copy)[deep].ravel(), kirchhoff[deep].ravel())[0, 1] < 0.9999
