@@ -1,6 +1,6 @@
 """Ties and inversions on noisy sections made from real logs:  python benchmarks/inversions.py WELL.las...
 
-Each log (it needs a shear sonic and density) is spread along a line of 100 traces with the well on the tenth. Two earths
+Each log (with a shear sonic and density) is spread along a line of 100 traces, the well on the tenth. Two earths
 are made: in `channel` a 40 m sand is added far from the well, and in `changing` the beds give way along the line to
 unrelated ones, so that at the far end the well knows only the trend. Errors are those of the last 30 traces.
 """

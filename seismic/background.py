@@ -38,7 +38,8 @@ class WellModel(NamedTuple):
             has[:, [0, -1]] = 0
             measured.append(cell_means(has, levels, np.r_[axis, axis[-1] + dt] - dt / 2))
             depths.append(structure.extend(axis, levels, logs.depth, float(np.exp(last[0, 0])) / 2))
-        return cls(np.array([site.trace for site in sites]), *map(np.array, (values, measured, depths)), times, dt)
+        places = np.array([site.trace for site in sites])
+        return cls(places, np.array(values), np.array(measured), np.array(depths), times, dt)
 
     @property
     def coverage(self) -> np.ndarray:

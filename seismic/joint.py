@@ -19,7 +19,7 @@ from .background import WellModel
 from .wavelet import convolve, smooth
 
 _MODEL_ERROR = 0.3  # of a departure's amplitude, from errors of wavelet, time and imaging
-_ITERATIONS = 25  # fixed, so that rounding cannot change where the solver stops
+_ITERATIONS = 20
 _LARGEST = 3.5  # a departure's deviation, in those of the wells; more would let frequencies outside the band run away
 
 
@@ -210,18 +210,26 @@ def solve(observations: Sequence[Observation], data: np.ndarray, prior: Prior, s
         return np.tensordot(prior.root, scale * convolve(scale * parts, prior.colour), 1)
 
     def dot(a: np.ndarray, b: np.ndarray) -> np.ndarray:
-        return np.einsum("sxl,sxl->x", a, b)[:, None] + np.float32(1e-20)
+        return np.einsum("xn,xn->x", a, b)[:, None] + np.float32(1e-20)
 
-    solution, residual, direction = np.zeros_like(data), data.copy(), data.copy()
-    size = dot(residual, residual)
-    for _ in range(_ITERATIONS):
-        image = direction + forward(observations, model(direction))
+    def stacks(rows: np.ndarray) -> np.ndarray:
+        return rows.reshape(len(rows), len(data), -1).swapaxes(0, 1)
+
+    residual = np.hstack(list(data))
+    solution, direction, size = np.zeros_like(residual), residual.copy(), dot(residual, residual)
+    earlier = np.empty((len(residual), _ITERATIONS, residual.shape[1]), residual.dtype)
+    for k in range(_ITERATIONS):
+        earlier[:, k] = residual / np.sqrt(size)
+        image = direction + np.hstack(list(forward(observations, model(stacks(direction)))))
         step = size / dot(direction, image)
         solution += step * direction
         residual -= step * image
+        # Left to themselves the residuals lose their orthogonality, and rounding grows ten thousand times.
+        basis = earlier[:, : k + 1]
+        residual -= ((basis @ residual[..., None]).swapaxes(1, 2) @ basis)[:, 0]
         size, last = dot(residual, residual), size
         direction = residual + size / last * direction
-    return model(solution)
+    return model(stacks(solution))
 
 
 def _error(

@@ -13,7 +13,7 @@ _LARGEST_THROW = 0.12  # s
 
 
 def sample(traces: np.ndarray, positions: np.ndarray) -> np.ndarray:
-    """Each trace at its row of `positions` (fractional samples), by cubic spline. The end values hold beyond the ends."""
+    """Each trace at its row of `positions` (fractional samples), by cubic spline. The end values hold outside."""
     traces, positions = np.atleast_2d(traces), np.atleast_2d(positions)
     spline = np.pad(ndimage.spline_filter1d(traces, 3, output=np.float32), ((0, 0), (1, 2)), "reflect")
     positions = np.clip(positions, 0, traces.shape[1] - 1).astype(np.float32)
@@ -136,8 +136,9 @@ def _delays(traces: np.ndarray, pilots: np.ndarray, dt: float, gate: float, widt
     # The phase that one sample's delay makes, in the part of the traces that they share.
     radians = np.angle(np.sum(b[:, 1:] * (a * weight)[:, :-1].conj() * turn.conj()))
     product = smooth(product * turn.conj(), width, 0)
-    local = smooth(product, gate) + 0.05 * smooth(product, 3 * gate) + 0.003
-    return (np.angle(turn) + np.angle(local)) * np.float32(dt / max(radians, 0.02))
+    local = smooth(product, gate) + 0.05 * smooth(product, 3 * gate)
+    lead = np.arctan2(local.imag, np.maximum(local.real, 0) + 0.02)  # unlike the angle, it fades out in noise
+    return (np.angle(turn) + lead) * np.float32(dt / max(radians, 0.02))
 
 
 def _rising(times: np.ndarray, dt: float) -> np.ndarray:

@@ -68,7 +68,7 @@ def match(
     phase: float | None = None,
     shuffles: int = SHUFFLES,
 ) -> Match:
-    """Find the shifts and the phase that best tie `synthetic`, at the samples that `weights` (0 to 1) select, to `trace`.
+    """Find the shifts and phase that best tie `synthetic`, at the samples that `weights` (0 to 1) select, to `trace`.
 
     `max_stretch` is a fraction, and stretch is paid for as if it were normal with a deviation of 0.4 of that.
     A given `phase` (degrees) is kept. With no `shuffles`, chance is not measured and is 0.

@@ -71,7 +71,7 @@ def cross_spectrum(a: np.ndarray, b: np.ndarray, dt: float, resolution: float | 
 
 def power(traces: np.ndarray, dt: float, resolution: float | np.ndarray) -> np.ndarray:
     """The mean power spectrum, smoothed over `resolution` Hz. It is never zero."""
-    spectrum = cross_spectrum(traces, traces, dt, resolution).real
+    spectrum = np.real(cross_spectrum(traces, traces, dt, resolution))
     return np.maximum(spectrum, 1e-9 * spectrum.max() + 1e-30)
 
 

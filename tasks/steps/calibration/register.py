@@ -102,7 +102,9 @@ class Register(Step):
         if ps_calibration is not None:
             tied = [bool(well["ps_tie"] and well["ps_tie"]["sound"]) for well in wells]
             return [site for site, a, b in zip(sites, sound, tied, strict=True) if a and b], ps_calibration["times"]
-        plain = PsTie().tied(ps, wells, reach) if any(site.logs.has_vs.any() for site in sites) else None
+        plain = (
+            PsTie.model_validate({}).tied(ps, wells, reach) if any(site.logs.has_vs.any() for site in sites) else None
+        )
         if plain is None:
             return [], None
         job.report(plain_stack_ties=[round(found.correlation, 3) if found else None for found in plain.ties])

@@ -88,7 +88,8 @@ class TieOptions(Step):
         image = image.with_data(tied.image)
         job.product(product, image)
         wells = [self._retimed(well, found) for well, found in zip(wells, ties, strict=True)]
-        wells = [well | {f"{self.mode}_tie": row} for well in wells for row in [_named(rows, well["name"])]]
+        by_name = {row["well"]: row for row in rows}
+        wells = [well | {f"{self.mode}_tie": by_name.get(well["name"])} for well in wells]
         every = [well[key] for key in ("pp_tie", "ps_tie") for well in wells if well.get(key)]
         job.product("ties", Table({column: np.array([row[column] for row in every]) for column in every[0]}))
         facts = {"times": tied.times, "band": list(tied.band), "wavelet": tied.wavelet, "weights": tied.weights}
@@ -104,11 +105,16 @@ class TieOptions(Step):
 
     def _row(self, well: StoredWell, found: WellTie, phase: float) -> dict[str, Any]:
         top, base = np.flatnonzero(found.weights)[[0, -1]] * found.dt
+        logs, own = found.logs, well["curves"][-1]
+        own = own if self.mode == "pp" else seismic.logs.converted_time(own, logs.vp / logs.vs)
+        shift = np.average(
+            logs.time(self.mode) - own, weights=np.gradient(own) * seismic.calibration.measured(logs, self.mode)
+        )
         return {
             "well": well["name"],
             "mode": self.mode,
             "correlation": round(found.correlation, 3),
-            "shift_ms": round(1000 * found.match.shift, 1),
+            "shift_ms": round(1000 * float(shift), 1),
             "phase_deg": round(phase, 1),
             "polarity": "reversed" if abs(phase) > 90 else "normal",
             "stretch_percent": round(100 * found.match.stretch, 1),
@@ -160,10 +166,6 @@ class PsTie(TieOptions):
 
     def run(self, job: Job, radial_image: Section, wells: list, radial_reach: np.ndarray | None = None) -> tuple:
         return self.calibrate(job, radial_image, wells, radial_reach, "ps_weighted")
-
-
-def _named(rows: list[dict[str, Any]], name: str) -> dict[str, Any] | None:
-    return next((row for row in rows if row["well"] == name), None)
 
 
 def _show(job: Job, title: str, found: WellTie, image: Section, trace: float) -> None:

@@ -21,18 +21,20 @@ if TYPE_CHECKING:
     from ...job import Job
     from ...well_files import WellFiles
 
-StoredWell = dict[str, Any]  # name, checkshot (whether it has one), and curves: the rows of its logs, then its path
+# name; checkshot: whether it has one; curves: the rows of its Logs, its path, and its P-P times before any tie;
+# and pp_tie and ps_tie once they are made: the rows of the table of ties
+StoredWell = dict[str, Any]
 _NEAR = 100.0  # m from the line, within which a well needs no remark
 
 
 def site_of(well: StoredWell) -> Site:
-    depth, vp, vs, rho, has_vp, has_vs, has_rho, pp_time, ps_time, path = well["curves"]
+    depth, vp, vs, rho, has_vp, has_vs, has_rho, pp_time, ps_time, path, _ = well["curves"]
     logs = seismic.logs.Logs(depth, vp, vs, rho, has_vp > 0, has_vs > 0, has_rho > 0, pp_time, ps_time)
     return seismic.line_tie.Site(logs, path)
 
 
 def with_logs(well: StoredWell, logs: Any) -> StoredWell:
-    return well | {"curves": np.array([*logs, well["curves"][-1]])}
+    return well | {"curves": np.array([*logs, *well["curves"][-2:]])}
 
 
 class Wells(Step):
@@ -41,6 +43,7 @@ class Wells(Step):
     name = "wells"
     domain = "section"
     gives = ("wells",)
+    version = 2
 
     wells: list[Well] = Field(min_length=1)
     """From the survey's `well`."""
@@ -86,7 +89,8 @@ class Wells(Step):
                 )
             for warning in (*files.warnings, *(f"Well {name} {note}." for note in stand_ins(logs))):
                 job.warn(warning, "well.las")
-            stored.append({"name": name, "checkshot": bool(well.checkshot), "curves": np.array([*logs, path])})
+            curves = np.array([*logs, path, logs.pp_time])
+            stored.append({"name": name, "checkshot": bool(well.checkshot), "curves": curves})
             rule = seismic.logs.fit_gardner(logs.vp, np.where(logs.has_rho & logs.has_vp, logs.rho, np.nan))
             facts.append(
                 {
@@ -144,7 +148,7 @@ class Wells(Step):
 
 def _numbered(well: Well, line: Table) -> int:
     numbers = line["cdp"] if well.trace is None else np.arange(1, len(line) + 1)
-    key, number = ("cdp", well.cdp) if well.trace is None else ("trace", well.trace)
+    key, number = ("cdp", well.cdp or 0) if well.trace is None else ("trace", well.trace)
     found = np.flatnonzero(numbers == number)
     if found.size > 1:
         raise InputError(f"{well.las}: {found.size} traces have cdp {number}. Place the well by `trace` instead.")
