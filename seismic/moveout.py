@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .jit import kernel
-from .shift import PHASES, SINC, TAPS
+from .shift import interpolate, room_for
 
 Law = Literal["hyperbolic", "shifted", "nonhyperbolic"]
 MUTE_TAPER = 0.02  # s
@@ -84,7 +84,7 @@ class Moveout:
         law = np.array(coefficients(self.law, self.gamma), np.float32)
         taper = np.linspace(0, 1, round(MUTE_TAPER / self.dt) + 2, dtype=np.float32)[1:-1]
         out = np.zeros(traces.shape, np.float32)
-        _remove(np.ascontiguousarray(traces, np.float32), each, slowness, t0.astype(np.float32), law, taper, SINC, out)
+        _remove(np.ascontiguousarray(traces, np.float32), each, slowness, t0.astype(np.float32), law, taper, out)
         return out
 
 
@@ -118,29 +118,20 @@ def _remove(
     t0: np.ndarray,
     law: np.ndarray,
     taper: np.ndarray,
-    table: np.ndarray,
     out: np.ndarray,
 ) -> None:
     samples, (a, b, c) = traces.shape[1], law
-    # Times before and after the record are clamped into margins of zeros, so that the inner loop has no branch.
-    padded, ticks = np.zeros(samples + 3 * TAPS, np.float32), np.empty(samples, np.uint32)
-    lead, last = np.float32(TAPS // 2 + 1), np.float32(samples + TAPS + 1)
+    padded, cubics = room_for(samples)
+    at = np.empty(samples, np.float32)
     for i in range(len(traces)):
         square, knot, static, start = each[i]
-        left = int(knot)
+        left, first = int(knot), int(start)
         right, share = min(left + 1, len(t0) - 1), knot - np.float32(left)
+        slow, slower, early, later = slowness[left], slowness[right], t0[left], t0[right]
         for j in range(samples):
-            padded[TAPS + j] = traces[i, j]
-        for j in range(samples):
-            q = square * (slowness[left, j] + share * (slowness[right, j] - slowness[left, j]))
-            time = arrival(t0[left, j] + share * (t0[right, j] - t0[left, j]), q, a, b, c) - static + lead
-            ticks[j] = np.int32(min(max(time, np.float32(0)), last) * np.float32(PHASES) + np.float32(0.5))
-        row, first = out[i], int(start)
-        for j in range(np.uint64(first), np.uint64(samples)):
-            whole, phase = np.uint64(ticks[j]) // np.uint64(PHASES), np.uint64(ticks[j]) % np.uint64(PHASES)
-            total = np.float32(0)
-            for tap in range(TAPS):
-                total += table[phase, tap] * padded[whole + np.uint64(tap)]
-            row[j] = total
-        for j in range(min(len(taper), samples - first) if first else 0):
-            row[first + j] *= taper[j]
+            q = square * (slow[j] + share * (slower[j] - slow[j]))
+            at[j] = arrival(early[j] + share * (later[j] - early[j]), q, a, b, c) - static
+        row = out[i, first:]
+        interpolate(traces[i], at[first:], padded, cubics, row)
+        for j in range(min(len(taper), len(row)) if first else 0):
+            row[j] *= taper[j]

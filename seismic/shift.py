@@ -4,40 +4,69 @@ import numpy as np
 
 from .jit import kernel
 
-TAPS, PHASES = 8, 256
+TAPS = 8
 
 
-def _sinc_table() -> np.ndarray:
-    """Least-squares interpolators for each fraction of a sample, true to 1 % up to 0.65 of the Nyquist frequency."""
-    taps = np.arange(TAPS) - (TAPS // 2 - 1)
-    wanted = np.sinc(0.66 * (taps[:, None] - np.arange(PHASES + 1) / PHASES))
-    table = np.linalg.solve(np.sinc(0.66 * (taps[:, None] - taps)), wanted).T
-    return np.ascontiguousarray(np.where(np.abs(table) < 1e-9, 0, table), np.float32)
+def _farrow() -> np.ndarray:
+    """Filters (power, tap) that give the cubic through a least-squares sinc interpolation between two samples.
+
+    It is true to about 1 % up to 0.65 of the Nyquist frequency (Farrow, 1988).
+    """
+    taps, fractions = np.arange(TAPS) - (TAPS // 2 - 1), np.array([0, 0.25, 0.75, 1])
+    sincs = np.linalg.solve(np.sinc(0.66 * (taps[:, None] - taps)), np.sinc(0.66 * (taps[:, None] - fractions)))
+    return np.linalg.solve(np.vander(fractions, increasing=True), sincs.T).round(8).astype(np.float32, order="C")
 
 
-SINC = _sinc_table()
+FARROW = _farrow()
 
 
 def shift(traces: np.ndarray, dt: float, shifts: np.ndarray) -> np.ndarray:
     """Delay each trace by its shift (s); a negative one moves events earlier. Zeros come in at the ends."""
+    whole, fraction = np.divmod(-np.asarray(shifts, np.float64) / dt, 1)
+    weights = (np.vander(fraction, 4, increasing=True) @ FARROW).astype(np.float32)
     out = np.zeros(traces.shape, np.float32)
-    _shift(np.ascontiguousarray(traces, np.float32), -np.asarray(shifts, np.float64) / dt, SINC, out)
+    _shift(np.ascontiguousarray(traces, np.float32), whole.astype(np.int64), weights, out)
     return out
 
 
 @kernel
-def _shift(traces: np.ndarray, ahead: np.ndarray, table: np.ndarray, out: np.ndarray) -> None:
-    samples = traces.shape[1]
+def _shift(traces: np.ndarray, ahead: np.ndarray, weights: np.ndarray, out: np.ndarray) -> None:
     for i in range(len(traces)):
-        whole = int(np.floor(ahead[i]))
-        weights = table[int((ahead[i] - whole) * PHASES + 0.5)]
         for tap in range(TAPS):
-            lag = whole + tap - (TAPS // 2 - 1)
-            first, count = max(-lag, 0), samples - abs(lag)
-            if count > 0 and weights[tap] != 0:
-                source, target, weight = traces[i, first + lag :], out[i, first:], weights[tap]
-                for j in range(count):
-                    target[j] += weight * source[j]
+            lag, weight = ahead[i] + tap - (TAPS // 2 - 1), weights[i, tap]
+            first = max(-lag, 0)
+            source, target = traces[i, first + lag :], out[i, first:]
+            for j in range(traces.shape[1] - abs(lag)):
+                target[j] += weight * source[j]
+
+
+@kernel
+def room_for(samples: int) -> tuple[np.ndarray, np.ndarray]:
+    """The working arrays of `interpolate`."""
+    return np.zeros(samples + 2 * TAPS + 1, np.float32), np.empty((samples + TAPS + 1, 4), np.float32)
+
+
+@kernel
+def interpolate(trace: np.ndarray, at: np.ndarray, padded: np.ndarray, cubics: np.ndarray, out: np.ndarray) -> None:
+    """One trace at the fractional samples `at`, for compiled loops. Outside the record it is zero."""
+    for j in range(len(trace)):
+        padded[TAPS + j] = trace[j]
+    flat = cubics.ravel()
+    for j in range(len(cubics)):
+        a = b = c = d = np.float32(0)
+        for tap in range(TAPS):
+            value = padded[j + tap]
+            a, b = a + FARROW[0, tap] * value, b + FARROW[1, tap] * value
+            c, d = c + FARROW[2, tap] * value, d + FARROW[3, tap] * value
+        flat[4 * j], flat[4 * j + 1], flat[4 * j + 2], flat[4 * j + 3] = a, b, c, d
+    # Clamped into the margins of zeros, so that the loop has no branch.
+    lead, last = np.float32(TAPS // 2 + 1), np.float32(len(cubics) - 1)
+    for j in range(len(out)):
+        at[j] = min(max(at[j] + lead, np.float32(0)), last)
+    for j in range(len(out)):
+        k = np.uint32(np.int32(at[j]))
+        f = at[j] - np.float32(np.int32(k))
+        out[j] = cubics[k, 0] + f * (cubics[k, 1] + f * (cubics[k, 2] + f * cubics[k, 3]))
 
 
 def correlate(traces: np.ndarray, pilots: np.ndarray, lags: int) -> np.ndarray:
