@@ -29,9 +29,9 @@ def read(file: str) -> Rows:
         file,
         {
             "component": Column("text", required=False),
-            "cdp": Column(required=False),
-            "time": Column("time"),
-            "velocity": Column("velocity"),
+            "cdp": Column("number", "cmp", "ccp", required=False),
+            "time": Column("time", "twt", "t0"),
+            "velocity": Column("velocity", "vrms", "vnmo", "vstack", "vps"),
         },
     )
     rows.require(
