@@ -22,5 +22,5 @@ def demo(
     run_one(line.survey, folder / "out", workers, in_process=in_process)
     along = line.earth.channel_centre
     typer.echo(
-        f"The sand channel is the patch of low Vp/Vs near {along:.0f} m and {line.earth.target_times(along)[0]:.2f} s."
+        f"The sand channel is the patch of low Vp/Vs near {along:.0f} m and {line.earth.target_times(along)[0]:.1f} s."
     )

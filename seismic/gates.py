@@ -90,7 +90,7 @@ def delay(frequencies: np.ndarray, time: np.ndarray) -> np.ndarray:
 
 def power(spectra: np.ndarray) -> np.ndarray:
     """The energy of each window."""
-    return (spectra.real**2 + spectra.imag**2).sum(axis=0)
+    return (np.real(spectra) ** 2 + np.imag(spectra) ** 2).sum(axis=0)
 
 
 def cut(
@@ -110,7 +110,7 @@ def paste(
     """Add tapered windows to `traces`: the reverse of `cut`."""
     index, lag, taper = _window(centre, length, dt)
     spectra = spectra * delay(frequencies, centre - np.rint(centre / dt) * dt)
-    samples = np.tensordot(spectra, delay(frequencies, -lag) * taper, (0, 0)).real
+    samples = np.real(np.tensordot(spectra, delay(frequencies, -lag) * taper, (0, 0)))
     samples *= (index >= 0) & (index < traces.shape[-1])
     index = np.clip(index, 0, traces.shape[-1] - 1)
     np.put_along_axis(traces, index, np.take_along_axis(traces, index, axis=-1) + samples, axis=-1)

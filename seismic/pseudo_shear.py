@@ -35,6 +35,7 @@ class Gate(NamedTuple):
     """d ln(velocity) / d ln(time) of `vp` and of `vps`."""
 
     def times(self, along: np.ndarray | float) -> tuple[np.ndarray, np.ndarray]:
+        along = np.asarray(along)
         return np.interp(along, self.along, self.pp_time), np.interp(along, self.along, self.ps_time)
 
     def ss_time(self, along: np.ndarray | float) -> np.ndarray:

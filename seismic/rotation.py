@@ -74,14 +74,16 @@ def orient(
     """
 
     def total(values: np.ndarray) -> np.ndarray:
-        return np.bincount(station, values.real, line.size) + 1j * np.bincount(station, values.imag, line.size)
+        return np.bincount(station, np.real(values), line.size) + 1j * np.bincount(station, np.imag(values), line.size)
 
     toward = np.exp(1j * np.radians(heading))
     votes = toward**2 * axis.conj()
     doubled, sense = total(votes), total(toward * kick.conj())
     across = np.imag(votes * np.exp(-1j * np.angle(doubled))[station])
-    error = np.degrees(np.sqrt(total(across**2).real) / np.maximum(np.abs(doubled), 1e-9) / 2)
-    known = (np.abs(doubled) > 0.3 * total(np.abs(kick)).real) & (np.abs(doubled) > 1) & (error < 10)
+    error = np.degrees(np.sqrt(np.bincount(station, across**2, line.size)) / np.maximum(np.abs(doubled), 1e-9) / 2)
+    known = (
+        (np.abs(doubled) > 0.3 * np.bincount(station, np.abs(kick), line.size)) & (np.abs(doubled) > 1) & (error < 10)
+    )
     measured = np.where(known, _with_sense(doubled, sense), np.nan)
     if not known.any():
         return Orientation(line, measured, error)

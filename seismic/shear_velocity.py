@@ -92,7 +92,7 @@ def along_the_line(picks: np.ndarray, weights: np.ndarray, places: np.ndarray, r
 def stack(gathers: np.ndarray, dt: float, offsets: np.ndarray, velocity: np.ndarray) -> np.ndarray:
     """The mean of the live samples of gathers (offset, bin, time) after NMO with `velocity` (bin, time)."""
     time = np.arange(gathers.shape[-1], dtype=np.float32) * np.float32(dt)
-    total, fold = np.zeros((2, *gathers.shape[1:]), np.float32)
+    total, fold = np.zeros_like(gathers[0]), np.zeros_like(gathers[0])
     for plane, offset in zip(gathers, offsets, strict=True):
         position = np.hypot(time, offset / velocity) / dt
         live = np.take_along_axis(plane != 0, np.minimum(np.rint(position).astype(np.intp), time.size - 1), axis=1)
@@ -109,5 +109,5 @@ def anisotropy(pp_time: np.ndarray, ss_time: np.ndarray, vp: np.ndarray, vs: np.
 
 def interval_anisotropy(pp_time: np.ndarray, ss_time: np.ndarray, vp: np.ndarray, vs: np.ndarray) -> Anisotropy:
     """The same for the interval above each of a column of reflectors, by Dix; NaN where no earth fits."""
-    steps = (np.diff(time, prepend=0.0) for time in (pp_time, ss_time))
-    return anisotropy(*steps, dix.interval_velocity(pp_time, vp), dix.interval_velocity(ss_time, vs))
+    pp, ss = np.diff([pp_time, ss_time], prepend=0.0)
+    return anisotropy(pp, ss, dix.interval_velocity(pp_time, vp), dix.interval_velocity(ss_time, vs))

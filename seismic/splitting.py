@@ -1,6 +1,6 @@
 """Shear-wave splitting: the fast direction and the delay that leave the least signal on the transverse component.
 
-A converted wave starts out radial, so undoing the right splitting empties the transverse (Silver and Chan, 1991).
+A converted wave starts out radial, so undoing the right splitting empties the transverse.
 Signal energy is the product of traces two bins apart, in which noise cancels. Angles are in degrees, clockwise from
 the radial axis; delays are in s.
 """
@@ -33,7 +33,7 @@ class Layer(NamedTuple):
     delay: np.ndarray
     """0 where nothing is to be corrected."""
     angle_error: np.ndarray
-    """Half the extent of the 95 % confidence region, as is `delay_error`."""
+    """The reach of the 95 % confidence region plus half a step of the search, as is `delay_error`."""
     delay_error: np.ndarray
     removed: np.ndarray
     """The share of the transverse signal energy that the correction removes."""
@@ -96,12 +96,12 @@ def fast_and_slow(
 def mean_stretch(distance: np.ndarray, reach: np.ndarray, velocity: np.ndarray, dt: float) -> np.ndarray:
     """The NMO stretch at each time of a P-S stack of traces at these distances, muted beyond `reach`.
 
-    Converted waves grow with offset, so each trace counts in proportion to its distance.
+    Converted waves vanish at zero offset, so the nearest traces count for less.
     """
     time = np.maximum(np.arange(reach.size), 1) * dt
     gradient = wavelet.smooth(np.gradient(np.log(velocity), dt) * time, 0.1 / dt)
     typical = np.quantile(distance, np.linspace(0.01, 0.99, 50))[:, None]
-    weights = typical * (typical <= reach) + 1e-9
+    weights = np.minimum(typical, reach / 4) * (typical <= reach) + 1e-9
     return np.average(stretch(typical, time, velocity, gradient), axis=0, weights=weights)
 
 
@@ -174,15 +174,16 @@ def _measure(
     least = energy.min(axis=(1, 2))
     # Turned geophones put a plain copy of the radial on the transverse, which splitting would partly explain.
     not_a_copy = tt - rt**2 / np.maximum(rr, 1e-30)
-    threshold = np.maximum(4 * recorded / np.sqrt(freedom), _FAINT * rr)
+    threshold = np.maximum(5 * (recorded - tt) / np.sqrt(freedom), _FAINT * rr)
 
     noise = np.maximum(recorded - tt + np.abs(least), 0) / freedom
     region = energy <= (least + 6 * noise)[:, None, None]  # χ² with two degrees of freedom, at 95 %
     lag, turn = np.unravel_index(energy.reshape(len(energy), -1).argmin(axis=1), energy.shape[1:])
-    angle_error = np.max(region.any(axis=1) * np.abs(wrapped(_ANGLES - _ANGLES[turn, None], 180)), axis=1)
-    delay_error = np.max(region.any(axis=2) * np.abs(delays - delays[lag, None]), axis=1)
+    angle_error = np.max(region.any(axis=1) * np.abs(wrapped(_ANGLES - _ANGLES[turn, None], 180)), axis=1) + 0.25
+    delay_error = np.max(region.any(axis=2) * np.abs(delays - delays[lag, None]), axis=1) + delays[1] / 2
     poor = (least > 0.4 * not_a_copy) | (angle_error > 25) | (lag == delays.size - 1)
-    verdict = np.select([tt <= threshold, not_a_copy <= threshold, poor], [NO_SIGNAL, LEAKAGE, UNEXPLAINED], MEASURED)
+    faint, copied = not_a_copy <= threshold, (tt > 2 * threshold) & (not_a_copy < 0.3 * tt)
+    verdict = np.select([faint & copied, faint, poor], [LEAKAGE, NO_SIGNAL, UNEXPLAINED], MEASURED)
 
     measured = verdict == MEASURED
     if measured.any():  # a place too noisy to measure takes the line's splitting, if that helps there

@@ -16,7 +16,7 @@ from ..storage.files import replacing
 from ..storage.las import write_las
 from ..storage.segy import write_traces
 
-DEMO = LineSpec()
+DEMO = LineSpec(weathering=0.006)
 TINY = LineSpec(shots=20, channels=32, shot_interval=50, receiver_interval=25, duration=1.0, target_depth=360)
 
 _TRACE_IDS = {"vertical": 12, "radial": 14, "transverse": 13}  # SEG-Y's vertical, in-line and cross-line elements

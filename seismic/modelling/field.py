@@ -62,7 +62,7 @@ class Field:
         elevation = self.elevation(along)
         weathering, shear = (np.interp(along, self._grid, w) for w in (self._weathering, self._shear_weathering))
         p_jitter, s_jitter = self.spec.statics * rng.standard_normal((2, along.size)) * [[0.001], [0.003]]
-        p_delay = (elevation - DATUM) / self._top[0] + weathering + p_jitter
+        p_delay = (elevation - DATUM) / self._top[0] + self.spec.weathering + weathering + p_jitter
         s_delay = (elevation - DATUM) / self._top[1] + 3 * weathering + shear + s_jitter
         gain = np.exp(0.2 * self.spec.noise * rng.standard_normal(along.size))
         return Stations(along, *self.position(along, skid), elevation, p_delay, s_delay, gain)

@@ -35,6 +35,8 @@ class LineSpec:
 
     statics: float = 1.0
     """Scales the topography and the weathering; 0 gives a flat surface without statics."""
+    weathering: float = 0.0
+    """The mean one-way P delay of a slow skin, too thin for its direct wave to reach a receiver first."""
     noise: float = 1.0
     """Scales the random noise, the ground roll and the spread of gains."""
     bad_stations: bool = True

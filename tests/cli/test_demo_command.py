@@ -22,9 +22,11 @@ def test_the_demo_shows_its_channel_without_a_warning(ccpflow, tmp_path):
     with segyio.open(tmp_path / "out" / "products" / "vpvs.sgy", ignore_geometry=True) as file:
         vpvs, time = file.trace.raw[:], file.samples / 1000
     earth, along = Earth(DEMO), np.linspace(0, DEMO.length, len(vpvs))
-    level = np.array([earth.target_times(x)[0] for x in along])[:, None] + 0.012  # the causal wavelet is this late
+    summary = json.loads((tmp_path / "out" / "summary.json").read_text())
+    late = summary["ties"][0]["shift_ms"] / 1000  # the weathering and the causal wavelet delay the image
+    level = np.array([earth.target_times(x)[0] for x in along])[:, None] + late
     profile, sand = np.mean(vpvs, axis=1, where=np.abs(time - level) < 0.012), earth.channel(along)
     print(np.corrcoef(profile, sand)[0, 1], profile[sand == 1].mean() / profile[sand == 0].mean())
     assert np.corrcoef(profile, sand)[0, 1] < -0.9
     assert profile[sand == 1].mean() < 0.93 * profile[sand == 0].mean()  # the model's is 0.85
-    assert json.loads((tmp_path / "out" / "summary.json").read_text())["warnings"] == []
+    assert summary["warnings"] == []

@@ -10,7 +10,7 @@ NOISE = np.random.default_rng(1).standard_normal((200, 1000))
 
 def signal(low, high, dip):
     """Dipping events with nine times the noise's power at each frequency of the band."""
-    flat = 3 * np.sqrt(1000) * np.exp(2j * np.pi * np.random.default_rng(high).random(F.size)) * (F > low) * (F < high)
+    flat = 3 * np.sqrt(1000) * np.exp(2j * np.pi * np.random.default_rng(high).random(F.size)) * (low < F) * (high > F)
     return np.fft.irfft(flat * np.exp(-2j * np.pi * F * dip * np.arange(200)[:, None]))
 
 

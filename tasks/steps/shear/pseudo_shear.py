@@ -126,7 +126,7 @@ class PseudoShear(PseudoShearStep):
     ) -> Cube:
         headers, dt = radial_traces.headers, radial_traces.dt
         spacing = float(np.median(np.diff(np.unique(headers["receiver_along"]))))
-        mix, reach = self.mix_m or round(4 * spacing), float(np.abs(headers["offset"]).max())
+        mix, reach = self.mix_m or round(4 * spacing, 2), float(np.abs(headers["offset"]).max())
         job.chose(mix_m=mix)
         ss_time = 2 * gates["ps_time"] - gates["pp_time"]
         samples = int((1.1 * ss_time.max(initial=0) + 2 * gates.attrs["length"]) / dt)

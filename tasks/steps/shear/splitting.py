@@ -106,7 +106,7 @@ class Splitting(Step):
     def run(self, job: Job, horizontal_stacks: list[Section], stretch: np.ndarray) -> Table:
         radial, transverse = horizontal_stacks
         stacks, longest = (radial.data, transverse.data, radial.dt), self.max_delay_ms / 1000
-        width_m = self.width_m or round(50 * radial.spacing)
+        width_m = self.width_m or round(50 * radial.spacing, 1)
         width = max(width_m / radial.spacing, 4)
         times = self.windows_s or seismic.splitting.find_layers(*stacks, width, longest).round(3).tolist()
         if times[-2] >= radial.times[-1]:
@@ -188,11 +188,11 @@ def _table(layers: list[Layer], line: Table, along: np.ndarray) -> Table:
     columns = {
         "top_s": column("top"),
         "base_s": column("base"),
-        "fast_azimuth_deg": blank * ((column("angle") + line_azimuth(line, at)) % 180),
+        "fast_azimuth_deg": blank * (np.round(column("angle") + line_azimuth(line, at), 1) % 180),
         "fast_from_line_deg": blank * column("angle"),
-        "delay_ms": blank * 1000 * column("delay"),
+        "delay_ms": blank * np.round(1000 * column("delay"), 1),
         "angle_error_deg": blank * column("angle_error"),
-        "delay_error_ms": blank * 1000 * column("delay_error"),
+        "delay_error_ms": blank * np.round(1000 * column("delay_error"), 1),
     }
     return Table(places(line, at) | columns | {name: column(name) for name in ("removed", "confidence", "verdict")})
 

@@ -20,9 +20,10 @@ def test_both_components_get_a_signal_band(tiny_run):
     assert 38 < ps < pp  # the wavelets' high corners are 38 and 60 Hz
 
 
-def test_gates_without_reflections_give_a_warning_and_no_velocities(run_here, tiny_copy):
+@pytest.mark.parametrize("gates", [{"pp_times_s": [0.98]}, {"length_ms": 900}], ids=["past the P-S record", "none fit"])
+def test_gates_without_reflections_give_a_warning_and_no_velocities(run_here, tiny_copy, gates):
     survey = tiny_copy / "survey.yaml"
-    extra = {"pseudo_shear": True, "steps": {"shear_gates": {"pp_times_s": [0.98]}}}  # below the end of the P-S record
+    extra = {"pseudo_shear": True, "steps": {"shear_gates": gates}}
     survey.write_text(yaml.safe_dump(yaml.safe_load(survey.read_text()) | extra))
     outcome = run_here(survey)
     assert "No pseudo-shear event could be picked" in str(outcome.warnings)
