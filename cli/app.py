@@ -79,7 +79,7 @@ def main() -> None:
     if "PREFECT_API_URL" not in os.environ:  # Prefect would make itself at home in ~/.prefect
         from ..flows.server import home
 
-        os.environ["PREFECT_HOME"] = str(home() / "client")
+        os.environ["PREFECT_HOME"] = str(home())
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     for stream in (sys.stdout, sys.stderr):
         getattr(stream, "reconfigure", lambda **_: None)(errors="replace")

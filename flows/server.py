@@ -115,7 +115,8 @@ def _serve(port: int | None) -> None:
             if self.started:
                 announce(f"{origin}/api")
 
-    config = uvicorn.Config(create_app(ephemeral=not keep), log_level="warning", lifespan="on")
+    app = create_app(ephemeral=not keep, webserver_only=not keep)  # no history that nobody will see
+    config = uvicorn.Config(app, log_level="warning", lifespan="on")
     asyncio.run(Server(config).serve([listener]))
 
 

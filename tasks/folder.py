@@ -105,11 +105,7 @@ class Folder:
         if is_url(location) or was == str(self.path):
             return location
         moved = os.path.normpath(self.path / os.path.relpath(location, was))
-        if not os.path.exists(moved):
-            return location
-        return (
-            moved if not os.path.exists(location) or os.path.getsize(moved) == os.path.getsize(location) else location
-        )
+        return moved if os.path.exists(moved) else location
 
 
 def _try_lock(file: Any, kind: int, pause: float) -> bool:
@@ -152,7 +148,7 @@ def open_run(path: str | os.PathLike[str]) -> Runner:
         inner = sorted(found.parents[1] for found in folder.path.glob("*/run/state.json"))
         cure = f"Did you mean {inner[0]}?" if inner else "Name the folder that `ccpflow run` wrote."
         raise InputError(f"{folder.path} is not an output folder of one line. {cure}")
-    moved = {location: folder.relocated(location, state["folder"]) for location in state["digests"]}
+    moved = {location: _same_input(folder, location, state) for location in state["digests"]}
     if store := state["survey"].get("store"):
         moved[store] = folder.relocated(store, state["folder"])
     digests = {name: digest for location, digest in state["digests"].items() for name in (location, moved[location])}
@@ -162,6 +158,13 @@ def open_run(path: str | os.PathLike[str]) -> Runner:
     store = folder.store(survey)
     store.exists()
     return Runner(build_plan(survey, lambda name: digests.get(name) or folder.digests()(name)), store, folder.path)
+
+
+def _same_input(folder: Folder, location: str, state: dict[str, Any]) -> str:
+    """A file beside the folder's new place may be another of the same name."""
+    moved = folder.relocated(location, state["folder"])
+    is_other = moved != location and os.path.exists(location) and folder.digests()(moved) != state["digests"][location]
+    return location if is_other else moved
 
 
 def _renamed(value: Any, names: dict[str, str]) -> Any:

@@ -1,0 +1,88 @@
+"""`ccpflow run` as a process of its own, with the cluster and the server that it starts."""
+
+import os
+import signal
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+import psutil
+import pytest
+
+pytestmark = pytest.mark.slow
+
+
+def family(process):
+    with suppress(psutil.Error):
+        return psutil.Process(process.pid).children(recursive=True)
+    return []
+
+
+def are_gone(processes):
+    def lives(process):
+        with suppress(psutil.Error):
+            return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
+
+    return not any(map(lives, processes))
+
+
+@pytest.mark.parametrize("stop", [signal.SIGKILL, signal.SIGINT], ids=["kill -9", "Ctrl-C"])
+def test_a_stopped_driver_leaves_no_process_and_loses_only_the_chunks_in_flight(case, processes, tools, run_here, stop):
+    case.switch("hold")
+    scratch = case.folder / "tmp"
+    scratch.mkdir()
+    run = processes.start("ccpflow.cli", "run", case.survey, "--workers", 2, TMPDIR=str(scratch))
+    case.wait_until_held(2)
+    children = family(run)
+    assert any("ccpflow.flows.server" in child.cmdline() for child in children)
+    os.killpg(run.pid, stop)
+    assert run.wait(60) == (1 if stop == signal.SIGINT else -9)
+    tools.wait_for(lambda: are_gone(children), "the children to end", 60)
+    assert "Traceback" not in run.output()
+    assert not list(scratch.iterdir())
+
+    case.switch("hold", False)
+    run_here(case.survey)
+    case.assert_products()
+    assert case.repeats() == 2
+
+
+def test_a_local_cluster_that_is_killed_is_started_again(case, processes, on_prefect):
+    case.switch("hold")
+    run = processes.start("ccpflow.cli", "run", case.survey, "--workers", 1)
+    case.wait_until_held(1)
+    (host,) = psutil.Process(run.pid).children()
+    os.killpg(host.pid, signal.SIGKILL)
+    case.switch("hold", False)
+    assert run.wait(300) == 0, run.output()
+    case.assert_products()
+    assert case.repeats() == 1
+
+
+def test_a_default_run_keeps_to_loopback_and_gives_the_products_of_one_process(tiny_run, processes, tmp_path, tools):
+    survey, home = tiny_run.folder.parent / "survey.yaml", tmp_path / "home"
+    home.mkdir()
+    watched = {"AUDIT_LOG": str(tmp_path / "audit"), "PYTHONPATH": str(Path(__file__).parent / "audit")}
+    bare = {"DO_NOT_TRACK": "0", "PREFECT_SERVER_ANALYTICS_ENABLED": "true", "HOME": str(home)}
+    run = processes.start("ccpflow.cli", "run", survey, "--out", tmp_path / "out", "--workers", 2, **watched, **bare)
+    hosts, children = set(), set()
+
+    def has_ended():
+        children.update(family(run))
+        for process in (psutil.Process(run.pid), *children):
+            with suppress(psutil.Error):
+                hosts.update(end.ip for link in process.net_connections() for end in (link.laddr, link.raddr) if end)
+        with suppress(Exception):
+            return run.wait(0.5) is not None
+
+    tools.wait_for(has_ended, "the run", 900)
+    assert run.returncode == 0, run.output()
+    named = [line.split() for line in (tmp_path / "audit").read_text().splitlines()]
+    assert len({pid for pid, _, _ in named}) >= 5  # the driver, the server, the scheduler and two workers
+    assert hosts | {host for _, _, host in named} <= {"127.0.0.1", "::1", "localhost"}
+    assert "for flow 'inversion'" in (tmp_path / "out/run/log.txt").read_text()
+    assert are_gone(children)
+    assert not (home / ".prefect").exists()
+    for path in tiny_run.folder.glob("products/*.sgy"):
+        expected, found = tools.read_section(path), tools.read_section(tmp_path / "out/products" / path.name)
+        np.testing.assert_allclose(found, expected, rtol=0, atol=1e-5 * np.abs(expected).max(), err_msg=path.name)
