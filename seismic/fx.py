@@ -1,7 +1,6 @@
 """FX deconvolution (Canales, 1984; Gulunay, 1986): keep what neighbouring traces predict."""
 
 import numpy as np
-from scipy import fft
 
 from .jit import kernel
 
@@ -22,31 +21,38 @@ def fx_decon(
     length = min(length, min(count, traces) // 3)
     if length < 1:
         return section.astype(np.float32)
-    hop = fft.next_fast_len(int(np.clip(round(window / interval / 2), 2, max(samples, 2))), real=True)
-    windows = -(-samples // hop) + 1
-    padded = np.zeros((count, (windows + 1) * hop), np.float32)
-    padded[:, hop : hop + samples] = section
-    taper = np.sin(np.pi * (np.arange(2 * hop) + 0.5) / (2 * hop)).astype(np.float32)
-    kept = min(int(high * 2 * hop * interval) + 1, hop + 1)
-    out = np.zeros_like(padded)
-    for start in range(0, windows * hop, hop):
-        piece = slice(start, start + 2 * hop)
-        spectra = np.ascontiguousarray(fft.rfft(padded[:, piece] * taper)[:, :kept].T)
-        _predict(spectra, min(traces, count), length)
-        out[:, piece] += fft.irfft(spectra.T, 2 * hop) * taper
-    return out[:, hop : hop + samples] * (section != 0)
+    hop = int(np.clip(round(window / interval / 2), 2, max(samples, 2)))
+    forward, inverse = _transforms(hop, min(int(high * 2 * hop * interval) + 1, hop + 1))
+    section, out = np.asarray(section, np.float32), np.zeros(section.shape, np.float32)
+    for start in range(-hop, samples, hop):
+        first, last = max(start, 0), min(start + 2 * hop, samples)
+        spectra = forward[:, first - start : last - start] @ section[:, first:last].T
+        _predict(spectra.reshape(-1, 2, count), min(traces, count), length)
+        out[:, first:last] += spectra.T @ inverse[:, first - start : last - start]
+    out[section == 0] = 0
+    return out
+
+
+def _transforms(hop: int, frequencies: int) -> tuple[np.ndarray, np.ndarray]:
+    """Tapered Fourier matrices for a window of two hops; real and imaginary rows alternate.
+
+    For short windows and part of the band they are quicker than an FFT, and need no padding or transposing.
+    """
+    time, cycles = np.arange(2 * hop), np.arange(frequencies)[:, None, None]
+    basis = np.cos(np.pi * (cycles * time / hop + np.array([[0], [0.5]]))) * np.sin(np.pi * (time + 0.5) / (2 * hop))
+    inverse = basis * np.where(cycles % hop == 0, 0.5, 1) / hop
+    return basis.reshape(-1, 2 * hop).astype(np.float32), inverse.reshape(-1, 2 * hop).astype(np.float32)
 
 
 @kernel
 def _predict(spectra: np.ndarray, traces: int, length: int) -> None:
-    """Replace each row, one frequency along the line, by its predictable part."""
-    count = spectra.shape[1]
+    """Replace (frequency, real or imaginary, trace) values by their predictable part."""
+    count = spectra.shape[2]
     designs = max(2 * count // traces - 1, 1)
     step = max(count - traces, 1) / max(designs - 1, 1)
     sums = np.zeros((length + 1, count + 1), np.complex128)
     normal = np.zeros((length + 1, length + 1), np.complex128)
     filters = np.zeros((designs + 1, length), np.complex64)
-    # Real and imaginary parts lie apart, so that the loops along the line vectorise.
     taps = np.zeros((length, 2, count), np.float32)
     left, found = np.zeros((2, count + 2 * length), np.float32), np.zeros((4, count), np.float32)
     before, share = np.zeros(count, np.uint32), np.zeros(count, np.float32)
@@ -55,9 +61,9 @@ def _predict(spectra: np.ndarray, traces: int, length: int) -> None:
         before[x], share[x] = int(at), at - int(at)
     for row in spectra:
         for lag in range(length + 1):
-            total, ahead, running = 0j, row[lag:], sums[lag, 1:]
+            total, a, b, running = 0j, row[0, lag:], row[1, lag:], sums[lag, 1:]
             for x in range(count - lag):
-                total += ahead[x] * row[x].conjugate()
+                total += complex(a[x] * row[0, x] + b[x] * row[1, x], b[x] * row[0, x] - a[x] * row[1, x])
                 running[x] = total
         for design in range(designs):
             _design(sums, min(int(design * step + 0.5), count - traces), traces, normal, filters[design])
@@ -68,17 +74,18 @@ def _predict(spectra: np.ndarray, traces: int, length: int) -> None:
                 taps[k, 1, x] = near.imag + share[x] * (far.imag - near.imag)
         real, imag = left[0, length:], left[1, length:]
         for x in range(count):
-            real[x], imag[x] = row[x].real, row[x].imag
+            real[x], imag[x] = row[0, x], row[1, x]
         _subtract_prediction(left, taps, found)
         _subtract_prediction(left, taps, found)
         # What is left is taken for noise, at the scale that removes the most: so energy is never added.
         shared, energy = 0.0, 1e-300
         for x in range(count):
-            shared += np.float64(real[x]) * row[x].real + np.float64(imag[x]) * row[x].imag
-            energy += np.float64(real[x]) * real[x] + np.float64(imag[x]) * imag[x]
+            shared += real[x] * row[0, x] + imag[x] * row[1, x]
+            energy += real[x] * real[x] + imag[x] * imag[x]
         scale = np.float32(min(max(shared / energy, 0.0), 1.0))
         for x in range(count):
-            row[x] -= complex(scale * real[x], scale * imag[x])
+            row[0, x] -= scale * real[x]
+            row[1, x] -= scale * imag[x]
 
 
 @kernel

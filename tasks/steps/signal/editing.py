@@ -52,7 +52,9 @@ class Edit(Shown):
     kill_traces: list[tuple[int, int]] = Field(default_factory=list)
     """Pairs of field record and channel to kill as well."""
 
-    def design(self, job: Job, traces: TraceSet, edits: Table | None = None) -> dict[str, Any]:
+    def design(
+        self, job: Job, traces: TraceSet, vertical_edits: Table | None = None, radial_edits: Table | None = None
+    ) -> dict[str, Any]:
         headers, lines = traces.headers, seismic.edits.hum_lines(self.mains_hz, traces.dt)
         listed = self._listed(job, headers)
         parts = job.map(partial(_measure, lines, self.spikes), job.split(traces))
@@ -70,7 +72,7 @@ class Edit(Shown):
         job.report(killed_percent=round(killed, 2), **{f"{name}_traces": int(f.sum()) for name, f in faults.items()})
         if killed > 15:
             job.warn(f"{killed:.0f} % of the traces were killed; look at the map of edits", "tolerance")
-        table = _tabulate(str(job.component), headers, faults, edits)
+        table = _tabulate(str(job.component), headers, faults, vertical_edits if radial_edits is None else radial_edits)
         job.product("edits", table)
         design = {"headers": Table({"live": live, "repair": repair}), "lines": lines, "edits": table}
         job.show("Map of edits", _map(headers, faults), caption="A bad receiver shows as an upright line.")
