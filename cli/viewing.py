@@ -18,7 +18,7 @@ Cdp = Annotated[int | None, typer.Option(help="Show the gather at this CDP.")]
 Offset = Annotated[float | None, typer.Option(help="Show the offset plane nearest to this offset, in m.")]
 Window = Annotated[tuple[float, float] | None, typer.Option(help="The first and last time, in s (or depth, in m).")]
 Agc = Annotated[
-    float | None, typer.Option(min=0, max=100, help="AGC window in s; 0 for none. By default, 0.5 on gathers alone.")
+    float | None, typer.Option(min=0, max=100, help="AGC window in s; 0 for none. By default 0.5, on gathers only.")
 ]
 Out = Annotated[
     Path | None,

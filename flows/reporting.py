@@ -26,6 +26,7 @@ CHAPTERS = {
     "reading": "Input and geometry",
     "vertical": "Vertical: P-P",
     "radial": "Radial: P-S",
+    "corrected": "Radial, unsplit",
     "calibration": "Tie and registration",
     "ps_image": "P-S image",
     "pseudo_shear": "Pseudo-shear",
@@ -63,10 +64,11 @@ def _stage(runner: Runner, stage: Stage, ran: Mapping[str, Any]) -> StageReport:
     chapter = CHAPTERS.get(stage.flow, stage.flow.replace("_", " ").capitalize())
     described = partial(StageReport, stage.name, chapter, purpose=reference.purpose(type(stage.step)))
     state = ran.get("state")
-    if state in ("failed", "waiting"):
-        return described(state, message=ran.get("message", ""), parameters=_parameters(stage, {}))
     if not runner.done(stage):
-        return described("not run")
+        if state not in ("failed", "waiting"):
+            return described("not run")
+        message = ran.get("message", "").removeprefix(f"{stage.name}: ")
+        return described(state, message=message, parameters=_parameters(stage, {}))
     record = runner.record(stage)
     return described(
         "done",

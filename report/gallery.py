@@ -6,6 +6,7 @@ import base64
 import io
 import math
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,8 @@ from . import scales
 
 HEADROOM = 2.0  # amplitudes are kept to this many times their clip, so that the gain can be turned down
 JPEG_QUALITY = 90
+STRIP = 32  # traces
+_HEADER = 200  # characters, at least, of an encoded picture that do not grow with it
 GAP = 0xFFFF  # the code of a curve's point that is not a number; in pictures it is 0
 
 
@@ -27,15 +30,18 @@ class _Picture:
     codes: np.ndarray
     exact: bool
 
-    @property
+    @cached_property
     def weight(self) -> int:
-        return self.codes.size // 4
+        """About the encoded length, from one strip of the picture."""
+        width = self.codes.shape[1]
+        strip = _Picture(self.codes[:, width // 2 : width // 2 + STRIP], self.exact)
+        return (len(strip.encode(1.0)) - _HEADER) * width // strip.codes.shape[1]
 
     def encode(self, share: float) -> str:
         image, buffer = Image.fromarray(self.codes), io.BytesIO()
         if share < 1:
             width, height = _shrunk(*image.size, share)
-            image = image.resize((width, height), Image.Resampling.NEAREST if self.exact else Image.Resampling.LANCZOS)
+            image = image.resize((width, height), Image.Resampling.NEAREST if self.exact else Image.Resampling.HAMMING)
         kind = "png" if self.exact else "jpeg"
         image.save(buffer, kind, compress_level=2, quality=JPEG_QUALITY)
         return f"data:image/{kind};base64,{base64.b64encode(buffer.getvalue()).decode()}"
@@ -45,8 +51,8 @@ def _shrunk(width: int, height: int, share: float) -> tuple[int, int]:
     """A size with this share of the pixels, taken from the longer side first."""
     pixels = width * height * share
     short = min(width, height, math.sqrt(pixels))
-    size = max(1, int(short)), max(1, int(pixels / short))
-    return size if width <= height else size[::-1]
+    across, along = max(1, int(short)), max(1, int(pixels / short))
+    return (across, along) if width <= height else (along, across)
 
 
 @dataclass(frozen=True)
@@ -57,7 +63,7 @@ class _Points:
 
     @property
     def weight(self) -> int:
-        return self.codes.nbytes
+        return self.codes.nbytes * 4 // 3
 
     def encode(self, share: float) -> str:
         return base64.b64encode(self.codes[:: math.ceil(1 / share)].tobytes()).decode()
@@ -83,7 +89,8 @@ class Gallery:
         order = sorted(self._assets, key=lambda name: (name not in self._favoured, self._assets[name].weight))
         for done, name in enumerate(order):
             allowed = budget // (8 if name in self._favoured else len(order) - done)
-            share, text = 1.0, self._assets[name].encode(1.0)
+            share = min(1.0, 0.9 * max(allowed, 1) / max(self._assets[name].weight, 1))
+            text = self._assets[name].encode(share)
             while len(text) > allowed and share > 1e-4:
                 share *= 0.85 * max(allowed, 1) / len(text)
                 text = self._assets[name].encode(share)

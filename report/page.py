@@ -58,6 +58,7 @@ def _header(report: Report) -> Html:
         tag("p.kicker", f"Processing report · {datetime.now(UTC):%Y-%m-%d %H:%M} UTC"),
         tag("h1", report.name),
         tag("a.outcome", _mark(verdict), sentence, href="#verdicts", data_verdict=verdict),
+        _stops(report),
         tag("dl.headlines", facts),
         id="top",
     )
@@ -85,12 +86,16 @@ def _contents(chapters: Sequence[tuple[str, list[StageReport]]]) -> Html:
     )
 
 
-def _verdicts(report: Report, chapters: Sequence[tuple[str, list[StageReport]]]) -> Html:
+def _stops(report: Report) -> list[Html]:
     stopped = [stage for stage in report.stages if stage.state in ("failed", "waiting")]
     notes = [_note(stage.state, _link(stage, False), Concern(stage.message)) for stage in stopped]
     if report.error and not any(stage.message for stage in stopped):
         notes.insert(0, _note("failed", tag("span.stage", _mark("failed"), "the run"), Concern(report.error)))
-    notes += _warnings(tag("span.stage", _mark("warning"), "the survey"), report.concerns)
+    return notes
+
+
+def _verdicts(report: Report, chapters: Sequence[tuple[str, list[StageReport]]]) -> Html:
+    notes = _warnings(tag("span.stage", _mark("warning"), "the survey"), report.concerns)
     notes += [note for stage in report.stages for note in _warnings(_link(stage, False), stage.concerns)]
     rows = (tag("div.flow", tag("h3", title), tag("div", map(_link, stages))) for title, stages in chapters)
     return tag("section", tag("h2", "Verdicts"), notes or tag("p", "No stage gave a warning."), rows, id="verdicts")
@@ -106,7 +111,7 @@ def _note(verdict: str, source: Html | None, concern: Concern) -> Html:
     if concern.key:
         nested = ": {".join(concern.key) + ": …" + "}" * (len(concern.key) - 1)
         cure = tag("p.cure", "Survey key ", tag("code", nested))
-    return tag("div.note", source, tag("div", tag("p.message", concern.message), cure), data_verdict=verdict)
+    return tag("div.note", source, tag("div", tag("p.message", prose(concern.message)), cure), data_verdict=verdict)
 
 
 def _chapter(gallery: Gallery, number: int, title: str, stages: Sequence[StageReport]) -> Html | None:

@@ -9,7 +9,8 @@ from typing import Any
 
 import matplotlib
 import numpy as np
-from matplotlib.colors import LinearSegmentedColormap
+from matplotlib.collections import LineCollection
+from matplotlib.colors import Colormap, LinearSegmentedColormap
 from matplotlib.figure import Figure as Sheet
 
 from ..storage.figures import Curve, Figure, Panel
@@ -17,6 +18,7 @@ from ..storage.files import Location, replacing
 from . import scales
 
 MOST_ACROSS = 4  # panels in a row
+MOST_PIXELS = 20_000  # down the sheet
 _STYLE: Any = {"text.parse_math": False, "axes.formatter.useoffset": False, "axes.formatter.limits": (-4, 8)}
 _STYLE |= {"font.size": 9}
 
@@ -32,16 +34,16 @@ def write_png(path: Location, title: str, figures: Sequence[Figure]) -> None:
         parts = sheet.subfigures(len(figures), squeeze=False, height_ratios=rows)[:, 0]
         for part, figure, count in zip(parts, figures, rows, strict=True):
             amplitudes = any(panel.image is not None and panel.colours == "seismic" for panel in figure.panels)
-            caption = f"{figure.caption} {'Positive amplitudes are black.' if amplitudes else ''}"
+            caption = f"{figure.caption.strip()} {'Positive amplitudes are black.' if amplitudes else ''}"
             part.suptitle(figure.title, fontsize=11)
             part.supxlabel(textwrap.fill(caption.strip(), int(14 * width)), fontsize=9, color="#5a6675")
             for index, panel in enumerate(figure.panels):
                 _draw(part.add_subplot(count, math.ceil(len(figure.panels) / count), index + 1), figure, panel)
         with replacing(path) as file:
-            sheet.savefig(file, format="png", dpi=120)
+            sheet.savefig(file, format="png", dpi=min(120, MOST_PIXELS / sheet.get_figheight()))
 
 
-def _ramp(name: str) -> LinearSegmentedColormap:
+def _ramp(name: str) -> Colormap:
     return LinearSegmentedColormap.from_list(name, scales.colour_map(name)).with_extremes(bad="#eeeeee")
 
 
@@ -52,6 +54,7 @@ def _draw(axes: Any, figure: Figure, panel: Panel) -> None:
         low, high = scales.picture_limits(panel)
         extent = (left, right, bottom, top)
         picture = axes.imshow(panel.image.T, _ramp(panel.colours), aspect="auto", extent=extent, vmin=low, vmax=high)
+        picture.set_interpolation("antialiased" if not 30 < len(panel.image) < 600 else "bilinear")
         label = panel.unit or ("Amplitude" if panel.colours == "seismic" else "")
         axes.figure.colorbar(picture, ax=axes, label=label, aspect=40, pad=0.015)
     else:
@@ -78,9 +81,12 @@ def _draw_curve(axes: Any, curve: Curve, colour: str, picture: Any) -> None:
     elif curve.style == "log":
         axes.plot(curve.x, curve.y, color="black", linewidth=0.8, label=curve.label)
         if curve.values is not None and picture:
-            x, y, values = (np.asarray(v)[np.isfinite(curve.values)] for v in (curve.x, curve.y, curve.values))
-            axes.scatter(x, y, 150, "white", marker="_", zorder=3)
-            axes.scatter(x, y, 90, values, marker="_", cmap=picture.cmap, norm=picture.norm, zorder=4)
+            points, logged = np.column_stack([curve.x, curve.y]), np.isfinite(curve.values[1:])
+            pieces = list(np.stack([points[:-1], points[1:]], axis=1)[logged])
+            for width, colours in ((12, "white"), (10, picture.to_rgba(curve.values[1:][logged]))):
+                axes.add_collection(
+                    LineCollection(pieces, linewidths=width, colors=colours, antialiaseds=False, zorder=3)
+                )
     else:
         size = 3 if len(curve.x) > 1500 else 12
         if curve.values is None:

@@ -69,7 +69,8 @@ def _stage(products: Products, name: str) -> Stage:
 def opening_figure(runner: Runner) -> Figure | None:
     """The furthest results in P-P time, to flip between, with the wells on them."""
     products = Products(runner)
-    panels = [_section_panel(products, name, title).thinned() for name, title in OPENING.items() if name in products]
+    names = [name for name in OPENING if name in products][:4]
+    panels = [_section_panel(products, name, OPENING[name]).thinned() for name in names]
     if not panels:
         return None
     logged = any(curve.values is not None for curve in panels[0].curves)

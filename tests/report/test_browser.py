@@ -6,6 +6,7 @@ import shutil
 
 import numpy as np
 import pytest
+import yaml
 from PIL import Image
 from playwright.sync_api import expect, sync_playwright
 
@@ -13,7 +14,6 @@ from ccpflow.report.contents import Report, StageReport
 from ccpflow.report.page import write_page
 from ccpflow.storage.figures import Curve, Figure, Panel
 from ccpflow.storage.model import Section, Table
-from ccpflow.tasks.demo import TINY, write_line
 
 pytestmark = pytest.mark.slow
 
@@ -127,12 +127,10 @@ def test_panels_stand_side_by_side_enlarge_and_hide_a_curve(page, figure):
     assert figure.bounding_box()["width"] < 1200
 
 
-def test_every_figure_of_a_whole_run_is_drawn_and_its_name_is_text(page, tmp_path):
-    from ccpflow.flows import run_survey
-
-    line = write_line(tmp_path, TINY, survey={"name": NAME})
-    run_survey(line.survey, tmp_path / "out", in_process=True)
-    page.goto((tmp_path / "out/report.html").as_uri())
+def test_every_figure_of_a_whole_run_is_drawn_and_its_name_is_text(page, tiny_copy, run_here):
+    survey = tiny_copy / "survey.yaml"
+    survey.write_text(yaml.safe_dump(yaml.safe_load(survey.read_text()) | {"name": NAME}))
+    page.goto((run_here(survey).folder / "report.html").as_uri())
     expect(page.locator("h1")).to_have_text(NAME)
     expect(page.locator("figure.opening [aria-pressed=true]")).to_have_text("Vp/Vs")
     page.evaluate("() => { window.print = () => document.body.classList.add('printed'); }")
