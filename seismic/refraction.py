@@ -65,7 +65,8 @@ def solve(
     elif direct and refractor:  # reach in towards the direct wave until nearly every receiver has picks
         farthest = np.zeros(receiver_at.size)
         np.maximum.at(farthest, receiver, distance * (weight > 0))
-        near = max(0.6 * np.percentile(farthest[farthest > 0], 5), 1.5 * direct.far)
+        is_weathering = direct.slowness > 1.3 * refractor.slowness  # else it is the top of the same rock
+        near = max(0.6 * np.percentile(farthest[farthest > 0], 5), 1.5 * direct.far * is_weathering)
         refractor = weathering.branch(fit, distance[weight > 0], min(near, refractor.near), refractor.far)
     if refractor is None:
         raise NoRefractionError("the picks follow no refractor over a range of offsets")
