@@ -183,7 +183,7 @@ def prior(wells: WellModel, split: float, high: float) -> Prior:
     covariance = np.einsum("wpl,wql->pq", detail, detail) / np.sum(wells.coverage**2)
     # Another rock need not follow the wells' trend, so the three keep some freedom of their own.
     root = np.linalg.cholesky(covariance * (0.6 + 0.4 * np.eye(3)) + 1e-7 * np.eye(3))
-    root[np.diag_indices(3)] = np.maximum(np.diag(root), max(root[0, 0], 0.01) * np.array([1, 0.6, 0.4]))
+    root[np.diag_indices(3)] = np.maximum(np.diag(root), max(root[0, 0], 0.01) * np.array([1, 0.6, 0.7]))
     colour = 1 / (wavelet.frequencies(detail.shape[-1], wells.dt) ** 2 + (0.4 * high) ** 2)  # that of beds
     return Prior(root.astype(np.float32), colour / colour.mean())
 

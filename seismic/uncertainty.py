@@ -58,4 +58,4 @@ def _timing(wells: WellModel, spacing: float, high: float) -> float:
     shifts = wells.times - wells.times.mean(0)
     rough = shifts - 2 * smooth(shifts, 150 / spacing, 0) + smooth(shifts, 212 / spacing, 0)  # a fold's crest cancels
     shared = np.average(rough, axis=1, weights=wells.coverage.max(0) + 1e-6)
-    return float(np.hypot(0.035 / high, 1.48 * np.median(np.abs(shared))))
+    return float(np.hypot(0.04 / high, 1.48 * np.median(np.abs(shared))))

@@ -21,7 +21,8 @@ if TYPE_CHECKING:
     from ...job import Job
     from ...survey import Survey
 
-# times: the P-S time of each P-P sample; pp_levels: the times of the P-P levels; weights: where both hold reflections
+# times: the P-S time of each P-P sample; pp_levels: the times of the P-P levels; weights: where both hold reflections;
+# phase: that of the P-S image less that of the P-P image, degrees
 Registration = dict[str, Any]
 _UNLIKE = 0.3
 
@@ -36,6 +37,7 @@ class Register(Step):
     name = "register"
     domain = "section"
     gives = ("gamma", "registration", "wells")
+    version = 2
 
     horizons: InputFile | None = None
     """A table with the columns horizon, cdp, pp_s and ps_s, to register by in place of the automatic match."""
@@ -83,7 +85,11 @@ class Register(Step):
             wells = wells and [_with_shear(well, times, pp.dt) for well in wells]
         average = ps.with_data(kernels.average_gamma(times, pp.dt, ps.times).astype(np.float32), unit="Vp/Vs")
         _tell(job, pp, pp.with_data(mapped), times, weights, (likeness * np.exp(-1j * phase)).real)
-        return average, {"times": times, "pp_levels": pp_side.times, "weights": weights}, wells
+        return (
+            average,
+            {"times": times, "pp_levels": pp_side.times, "weights": weights, "phase": float(np.degrees(phase))},
+            wells,
+        )
 
     def _anchors(
         self,

@@ -46,7 +46,7 @@ class Joint(Step):
     """The data are averaged along the layering over this distance."""
     well_radius_m: float = Field(100, gt=0, le=5000)
     """The rock within about this distance of a well is taken to be the well's."""
-    least_departure: float = Field(0.1, gt=0, le=3)
+    least_departure: float = Field(0.06, gt=0, le=3)
     """The variation that is always allowed along a bed, as a share of the variation down the wells."""
 
     def run(

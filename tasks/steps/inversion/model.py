@@ -87,8 +87,8 @@ class LowFrequencyModel(Step):
             raise InputError("low_frequency_model has neither a well nor velocities. Give a `well` in the survey.")
         else:
             job.warn(
-                "With no well, the low frequencies are Dix velocities, the images are taken to be zero phase, and "
-                "their scale is a guess. Velocities and Vp/Vs show only where the rock changes, not by how much.",
+                "With no well, the low frequencies are Dix velocities, the P-P image is taken to be zero phase, "
+                "and the scale is a guess. Velocities and Vp/Vs show only where the rock changes, not by how much.",
                 "well",
             )
         for well in wells or []:

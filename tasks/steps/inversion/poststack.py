@@ -92,6 +92,8 @@ class Poststack(Step):
         shares = np.array([1, 0, model["exponent"]], np.float32)[:, None, None] / np.float32(1 + model["exponent"])
         ps_stack = to_ps = None
         if ps and registration:
+            if radial_calibration is None:
+                ps = ps.with_data(seismic.wavelet.rotate(ps.data, -registration["phase"]))
             to_ps = seismic.registration.to_pp_axis(registration["times"], pp.dt, ps.times) / pp.dt
             ps_stack = self._stack(
                 job, "ps_", ps, radial_calibration, wells, sample(start[1], to_ps), sample(logged[1], to_ps)
@@ -125,7 +127,9 @@ class Poststack(Step):
         """Choose the band, and scale the image to the wells: by one filter for the whole line."""
         kernels, dt = seismic.inversion, image.dt
         band = calibration["band"] if calibration else seismic.spectra.coherent_band(image.data, dt)
-        split = getattr(self, f"{prefix}split_hz") or round(max(float(band[0]), 2.0), 1)
+        split = getattr(self, f"{prefix}split_hz") or round(
+            float(max(band[0], 2.0 if calibration else band[1] / 10)), 1
+        )
         high = getattr(self, f"{prefix}high_hz") or round(max(float(band[1]), 2 * split), 1)
         job.chose(**{f"{prefix}split_hz": split, f"{prefix}high_hz": high})
         if split >= min(high, 0.5 / dt):
