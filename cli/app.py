@@ -6,7 +6,6 @@ import sys
 from collections.abc import Callable
 from functools import wraps
 from importlib import import_module
-from importlib.util import find_spec
 from typing import Annotated, Any
 
 import typer
@@ -67,9 +66,8 @@ def build_app() -> typer.Typer:
     app.callback()(_program)
     for panel, names in COMMANDS.items():
         for name in names:
-            if find_spec(f"{__package__}.{name}"):  # TEMPORARY
-                command = getattr(import_module(f".{name}", __package__), name)
-                app.command(name, rich_help_panel=panel)(_with_exit_status(command))
+            command = getattr(import_module(f".{name}", __package__), name)
+            app.command(name, rich_help_panel=panel)(_with_exit_status(command))
     return app
 
 

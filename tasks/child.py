@@ -13,6 +13,9 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 
+import psutil
+
+_PATIENCE_S = 3
 LOOPBACK = "127.0.0.1"
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
@@ -48,9 +51,11 @@ class Child:
     def stop(self) -> None:
         assert self.process.stdin
         if not self.process.stdin.closed:
+            self.process.stdin.close()
+            with suppress(subprocess.TimeoutExpired):
+                self.process.wait(_PATIENCE_S)
             with suppress(ProcessLookupError, PermissionError):
                 os.killpg(self.process.pid, signal.SIGKILL)
-            self.process.stdin.close()
             self.process.wait()
         shutil.rmtree(self.scratch, ignore_errors=True)
 
@@ -63,11 +68,22 @@ def follow_parent() -> Path:
 
     def watch() -> None:
         os.read(0, 1)
-        shutil.rmtree(scratch, ignore_errors=True)
-        os.killpg(os.getpid(), signal.SIGKILL)
+        try:
+            _end_descendants()
+            shutil.rmtree(scratch, ignore_errors=True)
+        finally:
+            os.killpg(os.getpid(), signal.SIGKILL)
 
     threading.Thread(target=watch, daemon=True).start()
     return scratch
+
+
+def _end_descendants() -> None:
+    """The youngest first, so that each is collected by its parent, and `time` counts what the workers did."""
+    for process in reversed(psutil.Process().children(recursive=True)):
+        with suppress(psutil.Error):
+            process.kill()
+            process.wait(_PATIENCE_S)
 
 
 def announce(address: str) -> None:

@@ -122,7 +122,6 @@ class Runner:
     def _rebuild(self, stage: Stage, spec: Any, array: Callable[[str], np.ndarray]) -> Any:
         def restore(kind: str, state: Any) -> Any:
             if kind == "stored":
-                state.setdefault("compact", state["path"].startswith("fold"))  # TEMPORARY
                 return StoredArray(self.store.checkpoint(state.pop("checkpoint") or stage.checkpoint).url, **state)
             if kind == "source":
                 return stage.step.restore_source(state)

@@ -21,7 +21,7 @@ import yaml
 PLUGIN = Path(__file__).parent / "plugin"
 
 
-def wait_for(condition, what, seconds=300):
+def wait_for(condition, what, seconds=180):
     deadline = time.monotonic() + seconds
     while not (found := condition()):
         assert time.monotonic() < deadline, f"gave up waiting for {what}"

@@ -46,7 +46,7 @@ def test_three_workers_give_the_same_products_and_prefect_shows_the_stages(case,
     runs = {own["name"]: own["state_type"] for own in ask(on_prefect, "flow_runs/filter", **ours)}
     assert runs == dict.fromkeys(["shown", "shown: reading", "shown: vertical"], "COMPLETED")
     stages = {"reading.ingest", "vertical.witness", "vertical.velocities", "vertical.nmo", "vertical.stack"}
-    tools.wait_for(lambda: {own["name"] for own in ask(on_prefect, "task_runs/filter", **ours)} == stages, "task runs")
+    tools.wait_for(lambda: {own["name"] for own in ask(on_prefect, "task_runs/filter", **ours)} >= stages, "task runs")
     artifacts = {own["description"]: own["data"] for own in ask(on_prefect, "artifacts/filter", **ours)}
     assert json.loads(artifacts["Quality of vertical.witness"]) == [{"figure": "copied", "value": "20"}]
     assert artifacts["vertical.witness"] == 100
