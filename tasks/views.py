@@ -95,7 +95,11 @@ def _section_panel(products: Products, name: str, title: str) -> Panel:
     section, wells = products[name], latest(products.runner, "wells")
     assert isinstance(section, Section)
     wells = products.runner.value(wells) if wells and section.axis != "ss" else []
-    curves = [_well_curve(well, section, name, products.datum_shift(section.axis)) for well in wells]
+    shift = products.datum_shift(section.axis)
+    if section.axis == "depth" and "vertical" in products.statics:
+        datum = products.statics["vertical"].attrs
+        shift = datum.get("datum_elevation", 0) - datum.get("mean_elevation", 0)
+    curves = [_well_curve(well, section, name, shift) for well in wells]
     return Panel.of(title, section, curves=curves)
 
 
