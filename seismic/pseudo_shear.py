@@ -50,12 +50,16 @@ class Layer(NamedTuple):
     ss_time: float
     vp: float
     vs: float
+    slope: float
+    """The share by which the reflector's times grow with each metre along the line."""
 
     @classmethod
     def above(cls, gate: Gate, along: float) -> "Layer":
         pp, ss = float(gate.times(along)[0]), float(gate.ss_time(along))
         square = ((pp + ss) * gate.vps**2 - pp * gate.vp**2) / ss
-        return cls(pp, ss, gate.vp, float(np.sqrt(np.clip(square, *(gate.vp * pp / ss * np.array([0.7, 1.6])) ** 2))))
+        vs = float(np.sqrt(np.clip(square, *(gate.vp * pp / ss * np.array([0.7, 1.6])) ** 2)))
+        ends = np.clip(along + np.array([-1, 1]) * gate.vp * pp / 8, gate.along[0], gate.along[-1])
+        return cls(pp, ss, gate.vp, vs, float(np.diff(gate.ss_time(ends))[0] / (ss * max(np.ptp(ends), 1.0))))
 
     def offsets(self, sine: np.ndarray | float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The P-P, P-S and S-S offsets of the rays whose P legs leave the vertical by an angle with this sine."""
@@ -76,10 +80,17 @@ class Layer(NamedTuple):
         return np.hypot(self.ss_time, offset / self.vs) - self.ss_time
 
     def ps_moveout(self, offset: np.ndarray, vs: float | None = None) -> np.ndarray:
-        """A P-S ray is half a P-P ray and half an S-S ray."""
+        """The mean of the moveouts up-dip and down-dip. A P-S ray is half a P-P ray and half an S-S ray."""
         layer = self._replace(vs=vs or self.vs)
         pp, ps, ss = layer.offsets(_SINES)
-        return np.interp(offset, ps, (layer.pp_moveout(pp) + layer.ss_moveout(ss)) / 2)
+        down, up = (self.pp_time + layer.pp_moveout(pp)) / 2, (self.ss_time + layer.ss_moveout(ss)) / 2
+        share, sides = pp / np.maximum(pp + ss, 1e-9), []
+        for slope in (self.slope, -self.slope):  # dip shortens one leg and lengthens the other
+            distance = ps / np.maximum(1 + slope * (pp - ss) / 2, 0.2)
+            moved = np.interp(distance, ps, share) - share  # windows hang from a flat reflector's conversion point
+            time = down + up + slope * distance * (up * (1 - share) - down * share - (down[0] + up[0]) * moved)
+            sides.append(np.interp(offset, np.maximum.accumulate(distance), time - time[0]))
+        return (sides[0] + sides[1]) / 2
 
 
 class _Leg(NamedTuple):

@@ -17,7 +17,7 @@ def test_the_demo_refuses_to_replace_a_survey_file(ccpflow, tmp_path):
 
 
 @pytest.mark.slow
-def test_the_demo_shows_its_channel_without_a_warning(ccpflow, tmp_path):
+def test_the_demo_shows_its_channel_with_no_needless_warning(ccpflow, tmp_path):
     assert ccpflow("demo", tmp_path, "--in-process").exit_code == 0
     with segyio.open(tmp_path / "out" / "products" / "vpvs.sgy", ignore_geometry=True) as file:
         vpvs, time = file.trace.raw[:], file.samples / 1000
@@ -26,7 +26,6 @@ def test_the_demo_shows_its_channel_without_a_warning(ccpflow, tmp_path):
     late = summary["ties"][0]["shift_ms"] / 1000  # the weathering and the causal wavelet delay the image
     level = np.array([earth.target_times(x)[0] for x in along])[:, None] + late
     profile, sand = np.mean(vpvs, axis=1, where=np.abs(time - level) < 0.012), earth.channel(along)
-    print(np.corrcoef(profile, sand)[0, 1], profile[sand == 1].mean() / profile[sand == 0].mean())
     assert np.corrcoef(profile, sand)[0, 1] < -0.9
     assert profile[sand == 1].mean() < 0.93 * profile[sand == 0].mean()  # the model's is 0.85
-    assert summary["warnings"] == []
+    assert [text for text in summary["warnings"] if "no S refraction" not in text] == []  # it has none

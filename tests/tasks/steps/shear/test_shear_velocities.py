@@ -54,6 +54,5 @@ def test_shear_velocities_below_the_target_of_the_simulated_line(run_here, share
         depth, expected = true_rms(truth["vp"][:, column], truth["vs"][:, column], pick["pp_time_s"])
         if 50 < depth - truth["target_z"][column] < 380:
             errors.append(pick["vs_nmo_m_s"] / expected - 1)
-    print(np.round(errors, 3))
     assert len(errors) >= 5
     assert np.abs(errors).max() < 0.05

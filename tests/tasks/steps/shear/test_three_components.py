@@ -110,7 +110,6 @@ def test_two_planted_layers_come_back_from_raw_shots(run_here, tmp_path, shape):
     line = write_line(tmp_path, transverse=True, splitting=zones, noise=2.0, survey={"splitting": True}, **shape)
     outcome = run_here(line.survey, until="ps_image.tie")
     quality = stage(outcome, "transverse.splitting")["quality"]
-    print(quality, outcome.summary["ties"])
     assert quality["transverse_energy_removed"] > 0.8
     for zone, layer in zip(zones, quality["layers"], strict=True):
         assert layer["top_s"] == pytest.approx(line.earth.vertical_times(1000, zone.depth)[1], abs=0.1)
