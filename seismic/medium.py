@@ -9,7 +9,7 @@ from . import rays
 
 _LAYER = 0.024  # s of two-way time
 _SMOOTHING = 0.1  # s; Dix's derivative makes noise of anything finer
-_RAY_OFFSETS = 24
+_RAY_OFFSETS = 16
 
 
 @dataclass(frozen=True)

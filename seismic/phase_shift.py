@@ -42,7 +42,9 @@ def migrate(
     starts = np.arange(0, samples, every)
     layers = np.add.reduceat(velocity, starts) / np.diff(starts, append=samples)
     turn = (2 * np.pi * f * dt).astype(np.float32)
-    whole, none = np.sin(np.radians([max_dip, min(1.4 * max_dip, 90)])).astype(np.float32) + np.float32([0, 1e-6])
+    whole, none = np.sin(np.radians([max_dip, min(1.4 * max_dip, 90)])).astype(np.float32) + np.array(
+        [0, 1e-6], np.float32
+    )
     image = _continue(waves, turn, np.pi * dt / (nx * spacing) * layers, every, samples, whole, none)
     return fft.irfft(image, nx, axis=0)[:bins]
 

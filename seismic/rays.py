@@ -57,7 +57,7 @@ def conversion_point(offset: ArrayLike, depth: ArrayLike, gamma: ArrayLike) -> n
     `gamma` is Vp/Vs, at least 1. The arguments broadcast. This solves Snell's law, which is the quartic of
     Schafer (1993, ch. 3); at great depth it tends to `asymptotic_point`, and at zero depth to the receiver.
     """
-    distance, depth = np.abs(offset), np.maximum(depth, 1e-6)
+    distance, depth = np.abs(offset), np.asarray(depth, np.float64).clip(1e-6)
     ratio = 1 / np.asarray(gamma, np.float64)
     tangent = distance / (depth * (1 + ratio))
     for _ in range(8):  # offset is concave in the P leg's tangent, so Newton climbs to the root from below

@@ -11,6 +11,7 @@ import numpy as np
 from . import reflectivity
 from .medium import Medium
 
+_LEAST_WEIGHT = 0.03  # d is zero at normal incidence and again at wide angles, where nothing can be learnt
 _WIDEST = np.sin(np.radians(60))  # beyond this, the linear reflectivity and Dix's velocities are both poor
 
 
@@ -32,7 +33,7 @@ def along_line(
     nodes, layer_times = np.array([b for b, _ in media]), media[0][1].times
     shares = np.array([np.interp(bins, nodes, row) for row in np.eye(nodes.size)], np.float32)
     used = np.flatnonzero(shares.any(axis=1))
-    values = np.stack([value(media[k][1]) for k in used], axis=-2)
+    values = np.stack([value(media[k][1]) for k in used.tolist()], axis=-2)
     on_times = np.apply_along_axis(lambda row: np.interp(times, layer_times, row), -1, values)
     return shares[used].T @ on_times.astype(np.float32)
 
@@ -46,8 +47,8 @@ def weighted_stack(
     and Richards, and each counts by its fold. The variance of the stack is that of one trace over Σ d².
     """
     weights = fold * d
-    power = np.maximum((weights * d).sum(axis=0), np.float32(1e-12))
-    return (weights * gathers).sum(axis=0) / power, 4 * (weights * c).sum(axis=0) / power, power
+    power = np.maximum((weights * d).sum(axis=0), _LEAST_WEIGHT**2 * fold.sum(axis=0) + np.float32(1e-12))
+    return (weights * gathers).sum(axis=0) / power, np.clip(4 * (weights * c).sum(axis=0) / power, -2, 2), power
 
 
 def angle_stacks(

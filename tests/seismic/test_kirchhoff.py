@@ -105,7 +105,7 @@ def test_wide_bins_do_not_alias_the_operator():
     plane = np.tile(ricker(TIMES - 0.9, 40.0), (100, 1))
     curves = partial(kirchhoff.migration_curves, offset=0, fraction=0.5, spacing=50, max_dip=60, aperture=2500)
     image, _ = summation.sum_plane(plane, DT, 50, [(0, medium(1.0))], curves)
-    assert np.abs(image[50, TIMES < 0.8]).max() < 0.03  # 0.3 without the triangles
+    assert np.abs(image[50, TIMES < 0.8]).max() < 0.03
     assert image[50].max() > 0.85
 
 

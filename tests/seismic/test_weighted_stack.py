@@ -26,6 +26,13 @@ def test_the_stack_less_its_density_term_is_the_contrast_in_vs(fold):
     assert stack > 1.2 * DBETA
 
 
+def test_the_stack_stays_bounded_where_d_passes_through_zero():
+    stack, density_weight, _ = weighted_stack.weighted_stack(
+        np.full(1, 0.01), np.ones(1), np.full(1, -0.1), np.full(1, -1e-4)
+    )
+    assert abs(stack) < 0.01 and abs(density_weight) <= 2
+
+
 def test_angle_stacks_share_out_every_plane():
     angles = np.arange(2.0, 30, 4)[:, None, None]
     stacks, fold, mean = weighted_stack.angle_stacks(0.1 * angles, np.ones_like(angles), angles, np.array([0, 14, 28]))

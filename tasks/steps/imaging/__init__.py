@@ -5,7 +5,7 @@ from typing import Any
 _ON_REQUEST = {"default": False}  # runs only when the survey file names it
 _ON_IMAGE = {"on": "image"}
 
-# Kirchhoff migration scores best; with `kirchhoff: false`, a survey file can turn on any of the other routes.
+# Kirchhoff migration is best under dip; with `kirchhoff: false`, a survey file can turn on any of the other routes.
 _MIGRATION: list[Any] = [
     {"bin_offsets": _ON_REQUEST},
     {"dmo": _ON_REQUEST},

@@ -21,7 +21,9 @@ if TYPE_CHECKING:
     Media = list[tuple[int, Medium]]
 
 Binning = Literal["midpoint", "asymptotic", "depth_variant"]
-_DIP_MARGIN, _DIP_RANGE = 15, (25, 70)  # degrees; under the lower limit the aperture cuts into the Fresnel zone
+_DIP_MARGIN = 15  # degrees
+# Under the lower limit the aperture cuts into the Fresnel zone, which subtends a smaller angle for the slower P-S.
+_DIP_RANGE = {"pp": (25, 70), "ps": (20, 70)}
 
 
 @dataclass(frozen=True)
@@ -136,7 +138,7 @@ def dip_limit(job: Job, chosen: float | None, stack: Section | None, earth: Medi
             steepest = float(np.quantile(dips, 0.98))
             job.report(steepest_dip_deg=round(steepest, 1))
     if limit is None:
-        limit = 45.0 if steepest is None else float(np.clip(round(steepest + _DIP_MARGIN), *_DIP_RANGE))
+        limit = 45.0 if steepest is None else float(np.clip(round(steepest + _DIP_MARGIN), *_DIP_RANGE[job.mode]))
         job.chose(max_dip_deg=limit)
     if steepest is not None and steepest > limit:
         job.warn(

@@ -49,6 +49,7 @@ class WeightedStack(Step):
     """
 
     name = "weighted_stack"
+    version = 2
     domain = "gather"
     gives = ("image", "density_weight")
 

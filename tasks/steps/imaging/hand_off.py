@@ -153,7 +153,7 @@ def _velocity_fields(job: Job, cube: Cube, velocities: Section, gamma: Section |
 
 
 def _digest(cube: Cube, plane: int) -> str:
-    return hashlib.sha256(cube.plane(plane).data).hexdigest()
+    return hashlib.sha256(cube.plane(plane).data.tobytes()).hexdigest()
 
 
 def _send(exchange: Exchange, cube: Cube, plane: int) -> None:

@@ -26,7 +26,7 @@ class PhaseShift(Filter):
     domain = "plane"
 
     max_dip_deg: float | None = Field(None, ge=5, le=90)
-    """Steepest dip to keep whole; by default 15° beyond the coherent dips of the stack, and at least 25°."""
+    """Steepest dip to keep whole; by default 15° beyond the coherent dips of the stack, and at least 25° (P-S: 20°)."""
     highest_hz: float | None = Field(None, gt=0)
     """Highest frequency to keep; by default all."""
 

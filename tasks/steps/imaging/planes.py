@@ -95,7 +95,7 @@ class _Summed(_Planes):
     migrates: ClassVar[bool] = False
 
     max_dip_deg: float | None = Field(None, ge=5, le=80)
-    """Steepest dip to keep whole; by default 15° beyond the coherent dips of the stack, and at least 25°."""
+    """Steepest dip to keep whole; by default 15° beyond the coherent dips of the stack, and at least 25° (P-S: 20°)."""
 
     def run(
         self,
@@ -126,6 +126,7 @@ class Kirchhoff(_Summed):
     """Kirchhoff prestack time migration by offset plane, P-P or P-S, that keeps relative amplitude."""
 
     name = "kirchhoff"
+    version = 2
     migrates = True
 
     aperture_m: float | None = Field(None, gt=0)

@@ -63,7 +63,7 @@ class Stack(Step):
         job.report(median_fold=round(float(np.median(fullest)), 1), empty_bins=int(empty))
         if np.median(fullest) < _LOW_FOLD:
             job.warn(
-                f"The median fold is only {np.median(fullest):.1f}, so expect a noisy image. Wider bins would raise it.",
+                f"The median fold is only {np.median(fullest):.1f}, so expect noise. Wider bins would raise it.",
                 "geometry",
             )
         elif empty > 0.02 * fullest.size:

@@ -50,7 +50,7 @@ def test_migration_finds_the_dip_and_puts_the_reflector_in_its_place(shoot, new_
     stack, _ = Stack().run(new_job(), **inputs)
     image = StackPlanes().run(new_job(), Kirchhoff().run(job, **inputs, image=stack))
     assert misplaced(image.data, dip) <= 1
-    assert job.choices["max_dip_deg"] == pytest.approx(max(25, dip + 15), abs=8)
+    assert job.choices["max_dip_deg"] == pytest.approx(max(20, dip + 15), abs=8)
 
 
 def test_a_diffractor_on_the_seam_between_tasks_focuses_alike_from_both_sides(shoot, new_job):
