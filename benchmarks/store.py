@@ -31,7 +31,7 @@ def cpu(work: Callable[[], object]) -> float:
 
 def row(title: str, write: Callable[[], object], read: Callable[[], object], folder: Path, size: int) -> None:
     speeds = [size / 1e6 / cpu(work) for work in (write, read)]
-    stored = sum(path.stat().st_size for path in folder.rglob("c*") if path.is_file())
+    stored = sum(path.stat().st_size for path in folder.rglob("*0") if path.is_file())
     print(f"{title:22}{speeds[0]:8.0f}{speeds[1]:8.0f}{stored / size:8.0%}")
 
 

@@ -105,7 +105,7 @@ def serve(
     with ExitStack() as stack:
         url = server.running() or stack.enter_context(server.kept()).address
         stack.enter_context(folder.locked("schedule"))
-        quiet = {settings.PREFECT_LOGGING_LEVEL: "WARNING", settings.PREFECT_API_URL: url}
+        quiet: dict[Any, str] = {settings.PREFECT_LOGGING_LEVEL: "WARNING", settings.PREFECT_API_URL: url}
         stack.enter_context(settings.temporary_settings(quiet))
         logging.getLogger("prefect").setLevel(logging.WARNING)
         name = f"{folder.path.name}-{hashlib.sha256(bytes(folder.path)).hexdigest()[:8]}"

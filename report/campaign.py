@@ -25,7 +25,8 @@ def write_campaign(path: Location, facts: Mapping[str, Any], tracks: Sequence[Cu
     """`facts` is the campaign's summary.json, and `tracks` are its lines on the map."""
     gallery, lines, misties = Gallery(), facts["lines"], facts["misties"]
     done = sum(line["state"] == "done" for line in lines)
-    points = [Curve("Crossings", *(np.array([row[axis] for row in misties]) for axis in "xy"), "points")]
+    x, y = (np.array([row[axis] for row in misties]) for axis in "xy")
+    points = [Curve("Crossings", x, y, "points")]
     chart = Figure("Map", [Panel("In the input's coordinates", "x", "y", [*tracks, *(points if misties else ())])])
     body = tag(
         "main",

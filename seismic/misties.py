@@ -24,9 +24,9 @@ def crossings(first: np.ndarray, second: np.ndarray) -> list[tuple[int, int]]:
     ]
     a, b = (line[at] @ np.array([1, 1j]) for line, at in zip((first, second), knots, strict=True))
     along_a, along_b, between = np.diff(a)[:, None], np.diff(b)[None], b[None, :-1] - a[:-1, None]
-    cross = (along_a.conj() * along_b).imag
+    cross = np.imag(along_a.conj() * along_b)
     cross = np.where(np.abs(cross) > _LEAST_SINE * np.abs(along_a * along_b), cross, np.nan)
-    shares = [(between.conj() * along).imag / cross for along in (along_b, along_a)]
+    shares = [np.imag(between.conj() * along) / cross for along in (along_b, along_a)]
     found = []
     for i, j in np.argwhere((np.abs(shares[0] - 0.5) <= 0.5 + 1e-9) & (np.abs(shares[1] - 0.5) <= 0.5 + 1e-9)):
         ends = zip(knots, (i, j), shares, strict=True)

@@ -85,7 +85,7 @@ def read_whole(checkpoint: str, path: str) -> np.ndarray:
             from numcodecs import VLenUTF8
 
             return np.array(VLenUTF8().decode(content).tolist(), str).reshape(shape)
-        return content.view(dtype.newbyteorder("<")).reshape(shape).astype(dtype)
+        return content.view(dtype.newbyteorder("<")).reshape(shape).astype(dtype, copy=False)
     except (ValueError, KeyError, TypeError) as error:
         raise DamagedChunkError(checkpoint, f"{path}/zarr.json") from error
 
@@ -153,7 +153,11 @@ class StoredArray:
         data = np.empty((len(rows), self.shape[-1]), np.float32)
         for start, stop in itertools.pairwise(edges):
             index = (*(int(plane[start]),) * (len(self.shape) - 2), int(number[start]), 0)
-            np.take(self._read_chunk(index), within[start:stop], axis=0, out=data[start:stop], mode="clip")
+            chunk, wanted = self._read_chunk(index), within[start:stop]
+            unbroken = bool(np.all(np.diff(wanted) == 1))
+            if unbroken and len(wanted) == len(rows) > len(chunk) // 2 and chunk.flags.writeable:
+                return chunk[wanted[0] : wanted[-1] + 1]  # the usual task: most of one chunk, with no copy
+            data[start:stop] = chunk[slice(wanted[0], wanted[-1] + 1) if unbroken else wanted]
         return data
 
     def _read_chunk(self, index: tuple[int, ...]) -> np.ndarray:

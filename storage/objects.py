@@ -74,9 +74,9 @@ def checksum(content: Any) -> bytes:
 
 
 def get_checked(url: str) -> np.ndarray | None:
-    """The bytes before an object's checksum; None if it is missing, or if they do not match."""
-    content = get(url)
-    if content is None or len(content) < 4:
+    """The bytes before an object's checksum, as a new array; None if it is missing, or if they do not match."""
+    try:
+        content = np.frombuffer(bytearray(get(url) or b""), np.uint8) if is_url(url) else np.fromfile(url, np.uint8)
+    except FileNotFoundError:
         return None
-    body = np.frombuffer(content, np.uint8)[:-4]
-    return body if checksum(body) == content[-4:] else None
+    return content[:-4] if checksum(content[:-4]) == content[-4:].tobytes() else None

@@ -27,7 +27,8 @@ class Child:
     """
 
     def __init__(self, module: str, arguments: Sequence[str], log: Path, environment: Mapping[str, str]) -> None:
-        self.scratch = tempfile.mkdtemp(prefix="ccpflow-")
+        too_long = len(tempfile.gettempdir()) > 50  # for the address of a Unix socket within it
+        self.scratch = tempfile.mkdtemp(prefix="ccpflow-", dir="/tmp" if too_long else None)
         self.address = ""
         self.answered = threading.Event()  # with its address, or by ending
         search_path = os.pathsep.join(filter(None, sys.path))  # so that it finds the steps that the parent found

@@ -17,6 +17,7 @@ from .reach import explained
 
 BLOCK = 8 << 20
 _CLOCK_TICK_NS = 20_000_000  # a write this soon after the last one can leave a file's times as they were
+_FEW_FILES = 20
 _VERSION_KEYS = ("ETag", "etag", "generation", "mtime", "created")
 
 
@@ -46,6 +47,7 @@ class Digests:
     def __init__(self, memory: Path) -> None:
         self.memory = memory
         self.seen: dict[str, dict[str, Any]] = {}
+        self._next_look = 0.0
         try:
             self.known = json.loads(memory.read_bytes())
         except (OSError, ValueError):
@@ -63,14 +65,20 @@ class Digests:
         return self.seen[location]["digest"]
 
     def changed(self) -> list[str]:
-        """The files whose contents are no longer those that were hashed."""
-        changed = []
+        """The files whose contents are no longer those that were hashed.
+
+        Thousands of files are slow to look at, so they are left alone until 20 times as long has passed.
+        """
+        changed, started = [], time.monotonic()
+        if len(self.seen) > _FEW_FILES and started < self._next_look:
+            return changed
         for location, entry in self.seen.items():
             found = stamp(location)
             if found == entry["stamp"] or digest(location) == entry["digest"]:
                 entry["stamp"] = found
             else:
                 changed.append(location)
+        self._next_look = 0.0 if changed else started + 20 * (time.monotonic() - started)
         return changed
 
     def save(self) -> None:

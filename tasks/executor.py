@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import itertools
 import logging
+import math
 import os
 import pickle
 import shutil
@@ -27,7 +28,8 @@ from .child import LOOPBACK, Child, announce, follow_parent
 from .cluster import ClusterOptions
 from .passes import CHUNK_BYTES
 
-_CHUNKS_IN_MEMORY = 64  # a task holds several chunks and their spectra, beside the libraries themselves
+_LEAST_CHUNK = 1 << 20
+_CHUNKS_IN_MEMORY = 56  # a task holds several chunks and their spectra, beside the libraries themselves
 _AHEAD = 3  # tasks in flight for each worker thread
 _BATCH_MEMORY_GB = 4.0
 _LOCAL_ENVIRONMENT = {
@@ -95,7 +97,10 @@ class DaskExecutor:
         memory = [
             own["memory_limit"] // own["nthreads"] for own in self._live(self._connected()) if own["memory_limit"]
         ]
-        return max(1 << 20, min([CHUNK_BYTES, *(each // _CHUNKS_IN_MEMORY for each in memory)]))
+        size = CHUNK_BYTES
+        while size > _LEAST_CHUNK and size * _CHUNKS_IN_MEMORY > min(memory, default=math.inf):
+            size //= 2
+        return size
 
     def map(self, function: Callable[[Any], Any], items: Sequence[Any]) -> Iterator[Any]:
         if not items:
@@ -222,10 +227,11 @@ class DaskExecutor:
 def batch_cluster(options: ClusterOptions, folder: Path, security: Any) -> Any:
     """Submit the jobs. Their scheduler must listen on the network, so it takes only TLS, with throwaway keys."""
     try:
-        import dask_jobqueue
+        from dask_jobqueue.pbs import PBSCluster
+        from dask_jobqueue.slurm import SLURMCluster
     except ImportError:
         raise InputError("Slurm and PBS need dask-jobqueue. Install ccpflow[jobqueue].") from None
-    kind = dask_jobqueue.SLURMCluster if options.slurm else dask_jobqueue.PBSCluster
+    kind = SLURMCluster if options.slurm else PBSCluster
     queue = options.slurm or options.pbs
     assert queue
     if not shutil.which(command := kind.job_cls.submit_command):

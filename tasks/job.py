@@ -19,7 +19,8 @@ if TYPE_CHECKING:
     from ..storage.arrays import StoredArray
     from .passes import Passes
 
-Part, Result = TypeVar("Part"), TypeVar("Result")
+Part = TypeVar("Part")
+Result = TypeVar("Result")
 Set = TypeVar("Set", bound=TraceSet)
 CUBE_BINS = 128  # bins in a chunk of one plane: a compromise between reading gathers and reading planes
 

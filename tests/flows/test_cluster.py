@@ -17,9 +17,12 @@ from ccpflow.storage.errors import InputError
 pytestmark = pytest.mark.slow
 
 
-class Notes(Watcher, list):
+class Notes(Watcher):
+    def __init__(self):
+        self.said = []
+
     def noted(self, line, message):
-        self.append(message)
+        self.said.append(message)
 
 
 def ask(api, path, **body):
@@ -73,17 +76,17 @@ def test_a_killed_scheduler(case, cluster):
     run.result(300)
     case.assert_products()
     assert case.repeats() == 3
-    assert "scheduler" in notes[0]
+    assert "scheduler" in notes.said[0]
 
 
 def test_a_disk_that_is_full_for_a_while(case, cluster, tools):
     case.switch("full")
     run = case.start(scheduler=cluster.address, watcher=(notes := Notes()))
-    tools.wait_for(lambda: notes, "a retry")
+    tools.wait_for(lambda: notes.said, "a retry")
     case.switch("full", False)
     run.result(300)
     case.assert_products()
-    assert "No space left" in notes[0]
+    assert "No space left" in notes.said[0]
     assert 1 <= case.repeats() <= 9  # three tasks are in flight for each worker
 
 
@@ -98,7 +101,7 @@ def test_neither_a_bug_nor_bad_input_is_tried_again(case, cluster):
     path.write_bytes(content)
     with pytest.raises(InputError, match="every trace is zero"):
         run_survey(case.survey, scheduler=cluster.address, watcher=notes)
-    assert notes == []
+    assert notes.said == []
 
 
 def test_inputs_and_store_on_s3(case, cluster, object_store, ccpflow):

@@ -1,7 +1,9 @@
 """`ccpflow run` as a process of its own, with the cluster and the server that it starts."""
 
 import os
+import re
 import signal
+import urllib.request
 from contextlib import suppress
 from pathlib import Path
 
@@ -29,17 +31,18 @@ def are_gone(processes):
 @pytest.mark.parametrize("stop", [signal.SIGKILL, signal.SIGINT], ids=["kill -9", "Ctrl-C"])
 def test_a_stopped_driver_leaves_no_process_and_loses_only_the_chunks_in_flight(case, processes, tools, run_here, stop):
     case.switch("hold")
-    scratch = case.folder / "tmp"
-    scratch.mkdir()
-    run = processes.start("ccpflow.cli", "run", case.survey, "--workers", 2, TMPDIR=str(scratch))
+    (long_name := case.folder / ("tmp" * 40)).mkdir()
+    run = processes.start("ccpflow.cli", "run", case.survey, "--workers", 2, TMPDIR=str(long_name))
     case.wait_until_held(2)
     children = family(run)
     assert any("ccpflow.flows.server" in child.cmdline() for child in children)
+    scratch = [Path(child.cmdline()[4]) for child in psutil.Process(run.pid).children()]
+    assert [folder.is_dir() for folder in scratch] == [True, True]
     os.killpg(run.pid, stop)
     assert run.wait(60) == (1 if stop == signal.SIGINT else -9)
     tools.wait_for(lambda: are_gone(children), "the children to end", 60)
     assert "Traceback" not in run.output()
-    assert not list(scratch.iterdir())
+    assert not any(folder.exists() for folder in scratch)
 
     case.switch("hold", False)
     run_here(case.survey)
@@ -57,6 +60,20 @@ def test_a_local_cluster_that_is_killed_is_started_again(case, processes, on_pre
     assert run.wait(300) == 0, run.output()
     case.assert_products()
     assert case.repeats() == 1
+
+
+def test_a_run_finds_the_kept_server(case, processes, tools, tmp_path):
+    own_cache = {"XDG_CACHE_HOME": str(tmp_path / "cache")}
+    server = processes.start("ccpflow.cli", "server", **own_cache)
+    address = tools.wait_for(lambda: re.search(r"http://127\.0\.0\.1:\d+", server.output()), "the server", 600)[0]
+    with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(address) as page:
+        assert b"<html" in page.read()
+    run = processes.start("ccpflow.cli", "run", case.survey, "--workers", 1, **own_cache)
+    assert run.wait(600) == 0, run.output()
+    assert f"{address}/runs" in (case.out / "run/log.txt").read_text()
+    children = family(server)
+    server.send_signal(signal.SIGINT)
+    assert (server.wait(60), are_gone(children)) == (0, True)
 
 
 def test_a_default_run_keeps_to_loopback_and_gives_the_products_of_one_process(tiny_run, processes, tmp_path, tools):
