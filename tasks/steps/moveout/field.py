@@ -50,9 +50,14 @@ def positions(moveout: Moveout, headers: Table) -> np.ndarray:
     return moveout.position(headers["source_along"], headers["receiver_along"])
 
 
+def with_pending(traces: TraceSet, statics: Table | None) -> TraceSet:
+    """All the traces, with the shift that each still lacks in the header `pending`."""
+    return traces.assign(pending=station_statics.pending(statics, traces.headers))
+
+
 def with_statics(traces: TraceSet, statics: Table | None) -> TraceSet:
-    """The live traces, with the shift that each still lacks in the header `pending`."""
-    return traces.assign(pending=station_statics.pending(statics, traces.headers)).take(traces.headers["live"])
+    """The live traces of `with_pending`. Like any part, they take no further headers."""
+    return with_pending(traces, statics).take(traces.headers["live"])
 
 
 def balanced(block: Traces) -> np.ndarray:

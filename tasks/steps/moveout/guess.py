@@ -11,7 +11,7 @@ from ....storage.model import Section, Table
 from ...job import Job
 from ...step import Step
 from ...traceset import TraceSet
-from .field import balanced, knots, positions, structure, with_statics
+from .field import PICKING_REACH, balanced, knots, positions, structure, with_pending
 
 TRIALS = np.geomspace(1.35, 5.0, 28)
 MOST_RECEIVERS = 40
@@ -40,29 +40,27 @@ class VpsGuess(Step):
         statics: Table | None = None,
         vertical_image: Section | None = None,
     ) -> tuple[Section, Section]:
-        gamma = self.vpvs or _best_gamma(job, with_statics(traces, statics), vertical_velocities, vertical_image)
+        gamma = self.vpvs or _best_gamma(job, with_pending(traces, statics), vertical_velocities, vertical_image)
         job.chose(vpvs=gamma)
         pp = vertical_velocities
         vps = np.array([seismic.moveout.vps_from_vp(pp.times, row, traces.times, gamma) for row in pp.data], np.float32)
-        return Section(vps, traces.dt, pp.line, "ps", "m/s"), Section(
-            np.full_like(vps, gamma), traces.dt, pp.line, "ps"
-        )
+        velocities = Section(vps, traces.dt, pp.line, "ps", "m/s")
+        return velocities, velocities.with_data(np.full_like(vps, gamma), unit="")
 
 
 def _best_gamma(job: Job, traces: TraceSet, pp: Section, image: Section | None) -> float:
     headers = traces.headers
     trials = seismic.moveout.vps_from_vp(pp.times, pp.data.mean(axis=0), traces.times, TRIALS[:, None])
-    usual = seismic.moveout.Moveout(
-        trials[np.abs(TRIALS - 2).argmin()][None], np.zeros(1), traces.dt, gamma=2, reach=1.5
-    )
+    at_two = trials[np.abs(TRIALS - 2).argmin()]
+    usual = seismic.moveout.Moveout(at_two[None], np.zeros(1), traces.dt, gamma=2, reach=PICKING_REACH)
     dip = np.zeros(len(headers))
     if (relief := structure(image, traces, 2.0)) is not None:
         along, profile = pp.line["along"][knots(pp.line)], relief[:, traces.samples // 5 :].mean(axis=1)
         dip = np.interp(positions(usual, headers), along, profile) - np.interp(
             headers["receiver_along"], along, profile
         )
-    stations = np.unique(headers["receiver"])
-    chosen = np.isin(headers["receiver"], stations[:: -(-len(stations) // MOST_RECEIVERS)])
+    stations = np.unique(headers["receiver"][headers["live"]])
+    chosen = headers["live"] & np.isin(headers["receiver"], stations[:: -(-len(stations) // MOST_RECEIVERS)])
     traces = traces.assign(pending=headers["pending"] - dip, first=usual.first_live(headers["offset"]))
     sums = sum(job.stream(partial(_scan_receivers, trials), job.split(traces.take(chosen), "receiver")))
     panel = seismic.semblance.coherence(sums, 0.04 / traces.dt)

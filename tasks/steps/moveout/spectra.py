@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .... import seismic
+from ....storage.model import Table
 from ...job import Job
 from ...traceset import TraceSet
 from .field import balanced, positions
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
 
 TRACES = 500  # enough for one spectrum
 GATHER_BINS = 5  # bins in a supergather: few enough that dip does not smear it
+LEAST_TRACES = 10  # in a supergather
 STEP = 0.02  # s between the picks
 
 
@@ -37,20 +39,31 @@ class Spectra:
         return panel, float(np.sqrt(weights**2 @ self.pairs + 1) / (weights @ self.pairs + 1))
 
 
+def gather_width(headers: Table, bin_m: float) -> float:
+    """The width (m) of a supergather: a few bins or, where they hold too few offsets to show moveout, a spread."""
+    midpoint = (headers["source_along"] + headers["receiver_along"])[headers["live"]] / 2
+    width = GATHER_BINS * bin_m
+    if midpoint.size >= LEAST_TRACES * np.unique(midpoint // width).size:
+        return width
+    return max(width, float(np.abs(headers["offset"]).max()))
+
+
 def measure(
-    job: Job, traces: TraceSet, guide: Moveout, ratios: np.ndarray, places: np.ndarray, bin_m: float
+    job: Job, traces: TraceSet, guide: Moveout, ratios: np.ndarray, places: np.ndarray, width: float
 ) -> Spectra:
-    """Scan `ratios` times the guide's mean velocity, within the guide's mute, about each of `places` (m)."""
-    position = positions(guide, traces.headers)
+    """Scan `ratios` times the guide's mean velocity, within its mute, in gathers `width` m wide about `places` (m).
+
+    The traces are those of `with_pending`.
+    """
+    headers = traces.headers
+    position = positions(guide, headers)
     place = np.rint(np.interp(position, places, np.arange(len(places)))).astype(int)
     away = position - places[place]
-    order = np.lexsort((np.abs(away), place))
+    order = np.lexsort((np.abs(away), ~headers["live"], place))
     rank = np.empty(len(place), int)
     rank[order] = np.arange(len(place)) - np.searchsorted(place[order], place[order])
-    gather = np.rint(away / (GATHER_BINS * bin_m)).astype(int)
-    chosen = traces.assign(place=place, gather=gather, first=guide.first_live(traces.headers["offset"])).take(
-        rank < TRACES
-    )
+    gather, first = np.rint(away / width).astype(int), guide.first_live(headers["offset"])
+    chosen = traces.assign(place=place, gather=gather, first=first).take(headers["live"] & (rank < TRACES))
 
     trials = ratios[:, None] * guide.velocity.mean(axis=0)
     every = max(round(STEP / traces.dt), 1)

@@ -13,7 +13,7 @@ from ...job import Job
 from ...step import InputFile, Step
 from ...traceset import TraceSet
 from . import spectra, tables
-from .field import PICKING_REACH, Law, typical_gamma, with_statics
+from .field import PICKING_REACH, Law, typical_gamma, with_pending
 
 if TYPE_CHECKING:
     from ....seismic.moveout import Moveout
@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 
 Pick = tuple[Annotated[float, Field(ge=0, le=100)], Annotated[float, Field(ge=50, le=10_000)]]
 CORRIDOR = np.exp(np.linspace(-0.18, 0.18, 31))  # trials about the line's own function
+LIKE_PP = 0.25  # Vp exceeds Vps by 26 % at a Vp/Vs of 1.6, and by 41 % at 2
 
 
 class Velocities(Step):
@@ -59,12 +60,18 @@ class Velocities(Step):
     ) -> Section:
         component = job.component or "vertical"
         given = self._given(job, component, line, traces.times)
+        start = velocities.resampled(traces.dt, traces.samples).data.mean(axis=0) if velocities else None
         if given is None:
-            start = velocities.resampled(traces.dt, traces.samples).data.mean(axis=0) if velocities else None
             start = np.full(traces.samples, _refractor(first_breaks, job.mode)) if start is None else start
             ratio = typical_gamma(job.mode, gamma)
             guide = seismic.moveout.Moveout(start[None], np.zeros(1), traces.dt, self.law, ratio, PICKING_REACH)
-            given = self._pick(job, with_statics(traces, statics), line, guide, unguided=velocities is None)
+            given = self._pick(job, with_pending(traces, statics), line, guide, unguided=velocities is None)
+        elif job.mode == "ps" and start is not None and (excess := np.median(given[1] / start) - 1) > LIKE_PP:
+            job.warn(
+                f"the given P-S velocities are {excess:.0%} above those expected from the P-P ones. If they are P-P "
+                "velocities, give them to `vertical.velocities` alone",
+                "function" if self.function else "file",
+            )
         bins, functions = given
         shares = np.interp(np.arange(len(line)), bins, np.arange(len(bins)))
         left = shares.astype(int)
@@ -89,19 +96,22 @@ class Velocities(Step):
     ) -> tuple[np.ndarray, np.ndarray]:
         along, axis = line["along"], traces.times
         bin_m = float(along[-1] - along[0]) / max(len(line) - 1, 1) or 1.0
-        spacing = self.spacing_m or round(max(float(np.abs(traces.headers["offset"]).max()) / 5, 10 * bin_m), 1)
+        width = spectra.gather_width(traces.headers, bin_m)
+        if width > spectra.GATHER_BINS * bin_m:
+            job.warn("the fold is so low that velocities come from whole spreads: dip and statics bias them", "file")
+        longest = float(np.abs(traces.headers["offset"][traces.headers["live"]]).max())
+        spacing = self.spacing_m or round(max(longest / 5, 10 * bin_m, width), 1)
         job.chose(spacing_m=spacing)
         count = int(np.clip(len(line) * bin_m / spacing, 1, len(line)))
         bins = ((np.arange(count) + 0.5) * len(line) / count).astype(int)
 
         interval = seismic.dix.stable_interval_velocity(axis, guide.velocity[0])
         if unguided:
-            wide = np.arange(np.log(0.6), np.log(max(6500 / interval[0], 2.0)), 0.02)
-            interval, *_ = _fit_line(
-                spectra.measure(job, traces, guide, np.exp(wide), along[bins], bin_m), axis, interval
-            )
+            fastest = max(seismic.velocity_picks.FASTEST / interval[0], 2.0)
+            wide = np.exp(np.arange(np.log(0.6), np.log(fastest), 0.02))
+            interval, *_ = _fit_line(spectra.measure(job, traces, guide, wide, along[bins], width), axis, interval)
             guide = replace(guide, velocity=seismic.dix.rms_velocity(axis, interval)[None])
-        found = spectra.measure(job, traces, guide, CORRIDOR, along[bins], bin_m)
+        found = spectra.measure(job, traces, guide, CORRIDOR, along[bins], width)
         interval, picked, weight = _fit_line(found, axis, interval)
 
         whole, _ = found.mixed(np.ones(count))

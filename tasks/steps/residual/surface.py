@@ -70,6 +70,8 @@ class ResidualStatics(Step):
                 "the traces hardly resemble their stack: falling back on the statics so far", "steps.import_statics"
             )
             statics = station_statics.add(start, "residual")
+        elif np.median(np.unique(traces.headers["receiver"], return_counts=True)[1]) < 2:
+            job.warn("most receivers recorded one shot only, so their statics have flattened any structure too")
         job.report(rms_ms=round(1000 * float(statics["residual"].std()), 2))
         job.show("Statics", *profiles(statics), caption="The residual part should be small beside the others.")
         return statics

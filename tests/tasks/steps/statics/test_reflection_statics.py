@@ -121,11 +121,24 @@ def test_an_edited_velocity_table_comes_back(tiny_copy, run_here):
     assert [float(row["velocity_m_s"]) for row in used] == pytest.approx([row["velocity_m_s"] for row in rows], abs=0.2)
 
 
-def hyperbolas(folder, velocity_at, jitter=0.0):
+def test_pp_velocities_that_reach_the_radial_are_warned_of(tiny_copy, run_here):
+    survey = override(tiny_copy, velocities={"function": [[0.3, 2230], [0.8, 2750]]})
+    assert "If they are P-P velocities" in str(run_here(survey, until="radial.velocities").warnings)
+
+
+def test_picking_works_through_filters_that_no_checkpoint_has_run(tiny_copy, tiny_run, run_here):
+    flows = {"radial.vps_guess": ["fk", "vps_guess"]}
+    survey = override(tiny_copy, checkpoint=False)
+    survey.write_text(survey.read_text() + yaml.safe_dump({"flows": flows}))
+    outcome = run_here(survey, until="radial.vps_guess")
+    assert receiver_statics(outcome, "vertical") == pytest.approx(receiver_statics(tiny_run, "vertical"), abs=0.05)
+
+
+def hyperbolas(folder, velocity_at, jitter=0.0, shots=40):
     """A line of flat reflectors at 0.4 to 1 s, whose stacking velocity is `velocity_at(midpoint, t0)`."""
     rng = np.random.default_rng(2)
     source, offset = (
-        a.ravel() for a in np.meshgrid(np.arange(0, 4000, 100.0), np.arange(-990, 1000, 40.0), indexing="ij")
+        a.ravel() for a in np.meshgrid(100.0 * np.arange(shots), np.arange(-990, 1000, 40.0), indexing="ij")
     )
     time, traces = np.arange(300) * 0.004, rng.normal(0, 0.1, (source.size, 300))
     late = rng.normal(0, jitter, source.size)
@@ -154,6 +167,18 @@ def test_velocities_follow_a_change_along_the_line(tmp_path, run_here):
     x, time, found = (np.array([float(row[key]) for row in rows]) for key in ("x", "time_s", "velocity_m_s"))
     judged = np.isin(time, (0.4, 0.6, 0.8, 1.0)) & (x > 5200) & (x < 8700)
     np.testing.assert_allclose(found[judged], velocity_at(x - 5000, time)[judged], rtol=0.015)
+
+
+def test_one_shot_gives_velocities_and_says_what_it_cannot_tell(tmp_path, run_here):
+    hyperbolas(tmp_path, lambda x, t0: 1900 + 600 * t0, shots=1)
+    products = run_steps(tmp_path, run_here, ["velocities", "residual_statics"])
+    rows = rows_of(products / "pp_velocities.csv")
+    time, found = (np.array([float(row[key]) for row in rows]) for key in ("time_s", "velocity_m_s"))
+    judged = np.isin(time, (0.4, 0.6, 0.8, 1.0))
+    np.testing.assert_allclose(found[judged], 1900 + 600 * time[judged], rtol=0.015)
+    said = (products.parent / "summary.json").read_text()
+    assert "come from whole spreads" in said
+    assert "one shot only" in said
 
 
 def test_trim_statics_sharpen_a_stack_of_jittered_traces(tmp_path, run_here):
