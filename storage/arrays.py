@@ -52,10 +52,22 @@ def _key(index: tuple[int, ...]) -> str:
     return ".".join(map(str, ("c", *index)))
 
 
-def _chunk(checkpoint: str, name: str) -> np.ndarray:
+def _encoded(content: Any, compact: bool) -> tuple[Any, bytes]:
+    if compact:
+        from numcodecs import Zstd
+
+        content = Zstd(level=1).encode(content)
+    return content, objects.checksum(content)
+
+
+def _chunk(checkpoint: str, name: str, compact: bool) -> np.ndarray:
     content = objects.get_checked(f"{checkpoint}/{name}")
     if content is None:
         raise DamagedChunkError(checkpoint, name)
+    if compact:
+        from numcodecs import Zstd
+
+        return np.frombuffer(bytearray(Zstd().decode(content)), np.uint8)
     return content
 
 
@@ -67,9 +79,11 @@ def encode_whole(path: str, array: np.ndarray, dims: tuple[str, ...]) -> dict[st
         dtype, content = "string", VLenUTF8().encode(array.astype(object).ravel())
     else:
         dtype, content = array.dtype.name, np.ascontiguousarray(array, array.dtype.newbyteorder("<")).ravel()
-    found: dict[str, tuple[Any, ...]] = {f"{path}/zarr.json": (_metadata(array.shape, array.shape, dtype, dims),)}
+    compact = dtype != "float32" and array.nbytes > 4096  # headers and pictures shrink; samples do not
+    metadata = _metadata(array.shape, array.shape, dtype, dims, compact)
+    found: dict[str, tuple[Any, ...]] = {f"{path}/zarr.json": (metadata,)}
     if array.size:
-        found[f"{path}/{_key((0,) * array.ndim)}"] = (content, objects.checksum(content))
+        found[f"{path}/{_key((0,) * array.ndim)}"] = _encoded(content, compact)
     return found
 
 
@@ -80,7 +94,8 @@ def read_whole(checkpoint: str, path: str) -> np.ndarray:
         dtype = np.dtype(str if text else metadata["data_type"])
         if not math.prod(shape):
             return np.empty(shape, dtype)
-        content = _chunk(checkpoint, f"{path}/{_key((0,) * len(shape))}")
+        compact = any(codec["name"] == "zstd" for codec in metadata["codecs"])
+        content = _chunk(checkpoint, f"{path}/{_key((0,) * len(shape))}", compact)
         if text:
             from numcodecs import VLenUTF8
 
@@ -105,7 +120,7 @@ def noting_writes() -> Iterator[list[str]]:
 class StoredArray:
     """Traces in a checkpoint: (trace, time), or (offset, ccp, time) with its rows running through each plane.
 
-    A chunk is a run of whole traces in one plane. A `compact` array is compressed, which pays for folds only.
+    A chunk is a run of whole traces in one plane. A `compact` array is compressed, which pays for folds.
     """
 
     checkpoint: str
@@ -138,12 +153,8 @@ class StoredArray:
         if lacking := self.run_length() - len(traces):
             traces = np.pad(traces, ((0, lacking), (0, 0)))
         content = np.ascontiguousarray(traces, "<f4").ravel()
-        if self.compact:
-            from numcodecs import Zstd
-
-            content = Zstd(level=1).encode(content)
         name = f"{self.path}/{_key(index)}"
-        objects.put(f"{self.checkpoint}/{name}", content, objects.checksum(content))
+        objects.put(f"{self.checkpoint}/{name}", *_encoded(content, self.compact))
         _written.get([]).append(name)
 
     def read(self, rows: np.ndarray) -> np.ndarray:
@@ -155,15 +166,11 @@ class StoredArray:
             index = (*(int(plane[start]),) * (len(self.shape) - 2), int(number[start]), 0)
             chunk, wanted = self._read_chunk(index), within[start:stop]
             unbroken = bool(np.all(np.diff(wanted) == 1))
-            if unbroken and len(wanted) == len(rows) > len(chunk) // 2 and chunk.flags.writeable:
+            if unbroken and len(wanted) == len(rows) > len(chunk) // 2:
                 return chunk[wanted[0] : wanted[-1] + 1]  # the usual task: most of one chunk, with no copy
             data[start:stop] = chunk[slice(wanted[0], wanted[-1] + 1) if unbroken else wanted]
         return data
 
     def _read_chunk(self, index: tuple[int, ...]) -> np.ndarray:
-        content = _chunk(self.checkpoint, f"{self.path}/{_key(index)}")
-        if self.compact:
-            from numcodecs import Zstd
-
-            content = Zstd().decode(content)
-        return np.frombuffer(content, "<f4").reshape(self.chunks[-2:])
+        content = _chunk(self.checkpoint, f"{self.path}/{_key(index)}", self.compact)
+        return content.view("<f4").reshape(self.chunks[-2:])

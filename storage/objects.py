@@ -18,7 +18,8 @@ def get(url: str) -> bytes | None:
     try:
         if is_url(url):
             system, path = filesystem(url)
-            return system.cat_file(path)
+            one_request = {"max_concurrency": 1} if url.startswith("s3") else {}  # else s3fs first asks for the size
+            return system.cat_file(path, **one_request)
         return Path(url).read_bytes()
     except FileNotFoundError:
         return None

@@ -67,6 +67,14 @@ def test_zarr_and_xarray_read_what_is_written(checkpoint, compact):
         assert zarr.open_array(f"{checkpoint.url}/{path}", mode="r")[...].tolist() == checkpoint.array(path).tolist()
 
 
+def test_a_long_header_column_is_compressed(tmp_path):
+    shots = np.repeat(np.arange(100), 100)
+    Checkpoint(str(tmp_path)).seal({}, {"shot": (shots, ("row",))})
+    assert (tmp_path / "shot/c.0").stat().st_size < shots.nbytes / 10
+    np.testing.assert_array_equal(Checkpoint(str(tmp_path)).array("shot"), shots)
+    np.testing.assert_array_equal(zarr.open_array(tmp_path / "shot", mode="r")[...], shots)
+
+
 def test_a_missing_chunk_is_never_zeros(tmp_path):
     array = write_cube(Checkpoint(str(tmp_path)))
     (tmp_path / "cube/data/c.1.2.0").unlink()
