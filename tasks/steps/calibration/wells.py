@@ -56,7 +56,9 @@ class Wells(Step):
 
     @classmethod
     def settings(cls, survey: Survey, component: str | None) -> dict[str, Any] | None:
-        datum = {} if survey.datum.elevation is None else {"datum_elevation_m": survey.datum.elevation}
+        # Shots are processed at the line's mean elevation, and move to the survey's datum only as products.
+        stated = survey.sections and survey.datum.elevation is not None
+        datum = {"datum_elevation_m": survey.datum.elevation} if stated else {}
         return {"wells": survey.well, **datum} if survey.well else None
 
     def check(self, survey: Survey, component: str | None) -> None:

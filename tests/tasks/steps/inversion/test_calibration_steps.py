@@ -3,6 +3,8 @@ import pytest
 
 from ccpflow.storage.errors import InputError
 from ccpflow.storage.las import write_las
+from ccpflow.tasks.steps.calibration.wells import Wells
+from ccpflow.tasks.survey import Survey
 
 
 def registration_error(result, earth, levels=(500, 800, 1200)):
@@ -107,3 +109,10 @@ def test_a_deviated_well_is_tied_in_vertical_depth_along_its_path(run, survey, e
     (tie,) = run({"sections": {"pp": survey["sections"]["pp"]}, "well": well}).quality("calibration.pp_tie")["ties"]
     assert tie["correlation"] > 0.9
     assert tie["stretch_percent"] < 3  # depths along the hole would need 15 %
+
+
+@pytest.mark.parametrize(("data", "expected"), [({"vertical": "v.sgy"}, None), ({"sections": {"pp": "pp.sgy"}}, 1200)])
+def test_logs_hang_from_the_surveys_datum_only_if_the_images_do(data, expected):
+    well = {"las": "w.las", "trace": 1}
+    survey = Survey.model_validate({"name": "line", "well": well, "datum": {"elevation": 1200}, **data})
+    assert Wells.settings(survey, None).get("datum_elevation_m") == expected
