@@ -1,3 +1,1 @@
 """Reading: raw shots or migrated sections, and the line that they lie on."""
-
-READING = ["ingest", "sections"]
