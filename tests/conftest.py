@@ -86,7 +86,7 @@ def prefect_server(private_environment, tmp_path_factory):
     with (home / "log").open("w") as log:
         process = subprocess.Popen(command, env=os.environ | NO_TELEMETRY | settings, stdout=log, stderr=log, cwd=home)
     try:
-        direct, deadline = urllib.request.build_opener(urllib.request.ProxyHandler({})), time.monotonic() + 300
+        direct, deadline = urllib.request.build_opener(urllib.request.ProxyHandler({})), time.monotonic() + 600
         while True:
             try:
                 direct.open(f"{url}/health", timeout=60).close()

@@ -79,7 +79,8 @@ def test_a_run_finds_the_kept_server(case, processes, tools, tmp_path):
 def test_a_default_run_keeps_to_loopback_and_gives_the_products_of_one_process(tiny_run, processes, tmp_path, tools):
     survey, home = tiny_run.folder.parent / "survey.yaml", tmp_path / "home"
     home.mkdir()
-    watched = {"AUDIT_LOG": str(tmp_path / "audit"), "PYTHONPATH": str(Path(__file__).parent / "audit")}
+    search = os.pathsep.join(filter(None, [str(Path(__file__).parent / "audit"), os.environ.get("PYTHONPATH")]))
+    watched = {"AUDIT_LOG": str(tmp_path / "audit"), "PYTHONPATH": search}
     bare = {"DO_NOT_TRACK": "0", "PREFECT_SERVER_ANALYTICS_ENABLED": "true", "HOME": str(home)}
     run = processes.start("ccpflow.cli", "run", survey, "--out", tmp_path / "out", "--workers", 2, **watched, **bare)
     hosts, children = set(), set()

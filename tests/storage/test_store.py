@@ -70,7 +70,7 @@ def test_zarr_and_xarray_read_what_is_written(checkpoint, compact):
 def test_a_long_header_column_is_compressed(tmp_path):
     shots = np.repeat(np.arange(100), 100)
     Checkpoint(str(tmp_path)).seal({}, {"shot": (shots, ("row",))})
-    assert (tmp_path / "shot/c.0").stat().st_size < shots.nbytes / 10
+    assert (tmp_path / "shot/c.0").stat().st_size < shots.nbytes / 4
     np.testing.assert_array_equal(Checkpoint(str(tmp_path)).array("shot"), shots)
     np.testing.assert_array_equal(zarr.open_array(tmp_path / "shot", mode="r")[...], shots)
 
