@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from .traveltimes import medians, trust
+from .robust import medians, trust
 
 _PARTNERS = 6  # shots on each side that a shot is paired with
 
@@ -145,9 +145,8 @@ def gauss_seidel(waves: HeadWaves, start: Delays, sweeps: int = 60) -> Delays:
         if sweep % 5 == 0:
             weight = waves.weight * trust(residual, waves.weight)
         for station, delay in ((waves.receiver, receiver), (waves.shot, source := source.copy())):
-            step = np.bincount(station, weight * residual, delay.size) / (
-                np.bincount(station, weight, delay.size) + 1e-9
-            )
+            mass = np.bincount(station, weight, delay.size)
+            step = np.bincount(station, weight * residual, delay.size) / (mass + 1e-9)
             delay += step
             residual -= step[station]
         if sweep < sweeps // 4:  # until the delays have settled, their errors would pass for slowness
@@ -169,12 +168,8 @@ def level(waves: HeadWaves) -> Delays:
     """The plain intercept-time solution: one straight line through all the picks."""
     slowness = waves.mean_slowness
     half = np.median(waves.time - slowness * waves.distance) / 2
-    return Delays(
-        *(
-            np.full(at.size, v)
-            for at, v in ((waves.source_at, half), (waves.receiver_at, half), (waves.nodes, slowness))
-        )
-    )
+    source, receiver = (np.full(at.size, half) for at in (waves.source_at, waves.receiver_at))
+    return Delays(source, receiver, np.full(waves.nodes.size, slowness))
 
 
 def _pairs(waves: HeadWaves) -> list[_Pair]:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from . import onsets, pilots, traveltimes
+from . import onsets, pilots, robust, traveltimes
 from .jit import kernel
 from .onsets import Onsets
 from .traveltimes import Each, Spread
@@ -67,8 +67,8 @@ def _misplaced(station: np.ndarray, spread: Spread, left: np.ndarray, weight: np
     offset = spread.offset
     side, size = 2 * station + (offset >= 0), 2 * station.max() + 2
     covered = np.bincount(side, weight, size).reshape(-1, 2).min(1) >= 3
-    skew = np.diff(traveltimes.medians(side, left, weight, size).reshape(-1, 2))[:, 0]
-    return np.flatnonzero(covered & (np.abs(skew) > max(period / 3, 5 * traveltimes.spread(skew, covered * 1.0))))
+    skew = np.diff(robust.medians(side, left, weight, size).reshape(-1, 2))[:, 0]
+    return np.flatnonzero(covered & (np.abs(skew) > max(period / 3, 5 * robust.scatter(skew, covered * 1.0))))
 
 
 def _joined(blocks: list[Onsets]) -> Onsets:
@@ -124,10 +124,10 @@ def guide(spread: Spread, picks: Onsets) -> Guide:
     fit = traveltimes.decompose(shot, receiver, distance, picks.time, weight)
     # A shot that is far out of line, and far fainter than the rest, has been picked in its noise.
     mean = np.bincount(shot, weight) / np.maximum(np.bincount(shot, weight > 0), 1)
-    lost = (mean < 0.6 * np.median(mean[mean > 0])) & (np.abs(fit.source) > 5 * traveltimes.spread(fit.source, mean))
+    lost = (mean < 0.6 * np.median(mean[mean > 0])) & (np.abs(fit.source) > 5 * robust.scatter(fit.source, mean))
     fit.source[lost], weight = 0, weight * ~lost[shot]
     model = fit.predict(shot, receiver, distance)
-    return Guide(fit, model + traveltimes.follow(2 * shot + (offset >= 0), picks.time - model, weight), sign)
+    return Guide(fit, model + robust.running_median(2 * shot + (offset >= 0), picks.time - model, weight), sign)
 
 
 def _sides(shot: np.ndarray, offset: np.ndarray) -> list[np.ndarray]:

@@ -32,9 +32,14 @@ def traveltime(
     return c * t0 + np.sqrt((1 - c) ** 2 * t0**2 + (1 - c) * q - a * q**2 / (4 * t0**2 + b * q + 1e-20))
 
 
+def thickness(time: np.ndarray, velocity: np.ndarray, gamma: np.ndarray | float = 1.0) -> np.ndarray:
+    """The thickness (m) of a layer from its two-way `time` and its velocity: Vp, or sqrt(Vp Vs) for P-S."""
+    return velocity * time * np.sqrt(gamma) / (1 + gamma)
+
+
 def depth(t0: np.ndarray, velocity: np.ndarray, gamma: float = 1.0) -> np.ndarray:
     """A reflector's depth (m) from its stacking velocity, as if all above it were one layer. It never decreases."""
-    return np.maximum.accumulate(velocity * t0 * np.sqrt(gamma) / (1 + gamma))
+    return np.maximum.accumulate(thickness(t0, velocity, gamma))
 
 
 def vps_from_vp(pp_time: np.ndarray, vp: np.ndarray, ps_time: np.ndarray, gamma: ArrayLike) -> np.ndarray:

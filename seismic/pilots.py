@@ -8,8 +8,9 @@ from functools import partial
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from . import onsets, traveltimes
+from . import onsets, robust, traveltimes
 from .onsets import LEAD, STEPS
+from .shift import best_lags
 from .traveltimes import Each, Fit, Spread
 
 
@@ -30,7 +31,7 @@ def follow(
         fit = traveltimes.decompose(shot, receiver, distance, time, likeness**4)
         model = fit.predict(shot, receiver, distance)
         # The refractor's velocity changes along the line, which bends each shot's times away from the fit.
-        model += traveltimes.follow(2 * shot + (offset >= 0), time - model, likeness**4, half=8)
+        model += robust.running_median(2 * shot + (offset >= 0), time - model, likeness**4, half=8)
         confidence = likeness**2 / (1 + (6 * (time - model) / period) ** 2)
     return time, confidence, fit
 
@@ -58,7 +59,4 @@ def _match(
     moved, pilot = sliding_window_view(arrivals, last - first, axis=1), pilots[group, first:last]
     norm = np.sqrt(np.einsum("ijk,ijk->ij", moved, moved) * (pilot**2).sum(1, keepdims=True))
     likeness = np.einsum("ijk,ik->ij", moved, pilot) / (norm + 1e-20)
-    best = np.argmax(likeness[:, 1:-1], axis=1) + 1
-    left, top, right = (likeness[np.arange(best.size), best + k] for k in (-1, 0, 1))
-    fraction = np.clip((left - right) / np.minimum(2 * (left - 2 * top + right), -1e-9), -1, 1)
-    return np.stack([time + (top > 0) * (best - reach + fraction) * period / STEPS, top.clip(0, 1)])
+    return np.stack([time + best_lags(likeness)[0] * period / STEPS, likeness[:, 1:-1].max(axis=1).clip(0, 1)])

@@ -4,7 +4,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from . import delay_times, traveltimes, weathering
+from . import delay_times, robust, traveltimes, weathering
 from .delay_times import Delays, HeadWaves
 from .traveltimes import Spread
 from .weathering import Branch
@@ -38,7 +38,7 @@ class Solution(NamedTuple):
 
     @property
     def scatter(self) -> float:
-        return traveltimes.spread(self.waves.residual(self.delays), self.waves.weight)
+        return robust.scatter(self.waves.residual(self.delays), self.waves.weight)
 
 
 def solve(

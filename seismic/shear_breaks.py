@@ -44,9 +44,8 @@ def search(each: Each, spread: Spread, dt: float, period: float, p_wave: Branch,
         return each(partial(_low_passed, function, period / dt / 8), **columns)
 
     cell = max(1, round(period / dt / _CELLS))
-    group = np.unique((_CLASSES * spread.distance / (1.0001 * spread.distance.max())).astype(int), return_inverse=True)[
-        1
-    ]
+    classes = (_CLASSES * spread.distance / (1.0001 * spread.distance.max())).astype(int)
+    group = np.unique(classes, return_inverse=True)[1]
     count = np.bincount(group)
     distance = np.bincount(group, spread.distance) / count
     rises = smoothed(partial(_rise, dt=dt, period=period, cell=cell), group=group, after=p_time)

@@ -81,7 +81,7 @@ def layered_fit(
     return np.minimum(guide * np.exp(basis @ model), FASTEST)
 
 
-def average_gamma(
+def moveout_gamma(
     pp_time: np.ndarray, vp: np.ndarray, ps_time: np.ndarray, vps: np.ndarray, weight: np.ndarray
 ) -> np.ndarray:
     """The average Vp/Vs at `ps_time` that reconciles P-P and P-S stacking velocities: γ = (Vp / Vps)².
@@ -93,8 +93,7 @@ def average_gamma(
         gamma = np.sqrt(gamma * np.clip((np.interp(2 * ps_time / (1 + gamma), pp_time, vp) / vps) ** 2, 1.3, 8))
     weight = weight + 1e-9
     centre, mean = (np.average(values, weights=weight) for values in (ps_time, gamma))
-    spread = np.average((ps_time - centre) ** 2, weights=weight)
-    slope = np.average((ps_time - centre) * (gamma - mean), weights=weight) / (spread + 0.05)
-    return np.maximum(
-        mean + slope * 2 * np.sqrt(spread) * np.tanh((ps_time - centre) / (2 * np.sqrt(spread) + 1e-9)), 1.3
-    )
+    variance = np.average((ps_time - centre) ** 2, weights=weight)
+    slope = np.average((ps_time - centre) * (gamma - mean), weights=weight) / (variance + 0.05)
+    span = 2 * np.sqrt(variance)
+    return np.maximum(mean + slope * span * np.tanh((ps_time - centre) / (span + 1e-9)), 1.3)

@@ -13,7 +13,7 @@ from scipy.optimize import least_squares
 
 from . import dix, moveout, rays, structure
 from .jit import kernel
-from .traveltimes import spread, trust
+from .robust import scatter, trust
 
 GAMMAS = np.geomspace(1.3, 5.0, 13)
 _LOWEST, _HIGHEST = 1.2, 8.0  # the Vp/Vs that any rock or soil may have
@@ -55,7 +55,7 @@ def scan(
     order = np.argsort(np.abs(offset))
     gather, offset = np.ascontiguousarray(gather[order], np.float32), np.abs(offset[order]).astype(np.float64)
     time = np.arange(gather.shape[1]) * dt
-    reach = np.minimum(ratio * _depth(time, np.median(velocities, axis=0), 2.0), offset[-1])
+    reach = np.minimum(ratio * moveout.thickness(time, np.median(velocities, axis=0), 2.0), offset[-1])
     fold = np.searchsorted(offset, reach, side="right")
     sums = _sums(gather, offset / dt, np.ascontiguousarray(velocities, np.float64), GAMMAS, fold)
     power, energy = ndimage.gaussian_filter1d(sums, period / dt / 2.5, axis=-1)
@@ -72,10 +72,6 @@ def scan(
     rows = rows[np.argsort(rows[:, 0])]
     rows = rows[np.diff(rows[:, 0], prepend=0.0) > period]
     return Scan(Events(*rows.T), semblance)
-
-
-def _depth(time: np.ndarray, velocity: np.ndarray, gamma: np.ndarray | float) -> np.ndarray:
-    return time * velocity * np.sqrt(gamma) / (1 + gamma)
 
 
 @kernel
@@ -159,7 +155,8 @@ def refine(events: Events, smoothness: float = 0.15) -> Events:
 
     def misfit(logs: np.ndarray) -> np.ndarray:
         product, gamma = np.exp(logs.reshape(2, -1))
-        thickness, vp, vs = _depth(step, product, gamma), product * np.sqrt(gamma), product / np.sqrt(gamma)
+        thickness = moveout.thickness(step, product, gamma)
+        vp, vs = product * np.sqrt(gamma), product / np.sqrt(gamma)
         traced = np.array([rays.reflect(thickness, vp, vs, x, [k]).time[0] for k, x in enumerate(offsets)])
         parts = np.einsum("kx,kxp->kp", traced - scanned, basis)[:, 1:] / noise[:, None]
         return np.r_[parts.ravel(), np.diff(np.log(gamma)) / smoothness, np.diff(np.log(product)) / 0.5]
@@ -216,4 +213,4 @@ def field(
         change = mean + total / (mass + doubt)
         left = misfit - change[row, column]
     interval = np.clip(dix.interval_gamma(times, before * np.exp(change)), _LOWEST, _HIGHEST)
-    return dix.average_gamma(times, interval), spread(left, weight)
+    return dix.average_gamma(times, interval), scatter(left, weight)

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .traveltimes import Fit, trust
+from .robust import trust
+from .traveltimes import Fit
 
 _SAME_LAYER = 1.2  # a branch ends where the curve's slowness has fallen by this ratio
 _SAME_REFRACTOR = 1.5  # or by this one, where velocity grows so steadily that no branch is long

@@ -19,7 +19,7 @@ _FARTHEST_CONVERSION = 0.75  # of the way from source to receiver: the asymptoti
 
 
 @dataclass(frozen=True)
-class Spread:
+class Layout:
     """`traces` has a row for each shot and receiver that any component recorded, sorted by shot and then receiver."""
 
     traces: Columns
@@ -30,7 +30,7 @@ class Spread:
     crookedness: float  # the greatest distance of a receiver from the line, m
 
 
-def lay_out(recorded: Mapping[str, Headers], bin_size: float | None, warn: Warn) -> Spread:
+def lay_out(recorded: Mapping[str, Headers], bin_size: float | None, warn: Warn) -> Layout:
     """Fit the line, number its stations and shots, and match the components trace for trace."""
     first = next(iter(recorded.values()))
     names = (*POSITION_WORDS, "record", "channel", "shot_point", "cdp")
@@ -55,7 +55,7 @@ def lay_out(recorded: Mapping[str, Headers], bin_size: float | None, warn: Warn)
     traces |= {name: traces[name].astype(np.int32) for name in ("shot", "receiver")}
     if crookedness > max(0.25 * np.abs(traces["offset"]).max(), 2 * interval):
         warn(f"{first.name}: a receiver lies {crookedness:,.0f} m from the line. Check its coordinates")
-    return Spread(traces, rows, line, interval, bin_size, crookedness)
+    return Layout(traces, rows, line, interval, bin_size, crookedness)
 
 
 def _locate(pool: Columns, first: Headers, recorded: Mapping[str, Headers]) -> tuple[geometry.Path, float, float]:
@@ -81,9 +81,8 @@ def _locate(pool: Columns, first: Headers, recorded: Mapping[str, Headers]) -> t
         pool[role] = station[index]
         pool[f"{role}_along"] = (np.bincount(station, own_along) / np.bincount(station))[pool[role]]
     breadth = np.ptp(np.percentile(across["source"], [10, 90]))
-    if geometry.is_areal(*path.locate(receivers), interval) or breadth > max(
-        0.5 * np.percentile(distance, 90), 4 * interval
-    ):
+    widest = max(0.5 * np.percentile(distance, 90), 4 * interval)
+    if geometry.is_areal(*path.locate(receivers), interval) or breadth > widest:
         raise InputError(
             f"{first.name} is a 3-D survey: its stations cover an area, not a line. Only 2-D lines, straight or "
             "crooked, can be processed. Extract one receiver line, with the shots along it."

@@ -55,4 +55,4 @@ def test_picks_that_no_earth_explains_still_give_rock_velocities():
 
 def test_stacking_velocities_of_one_layer_give_its_vpvs():
     ones = np.ones(TIME.size)
-    assert velocity_picks.average_gamma(TIME, 3000 * ones, TIME, 2045.7 * ones, ones) == pytest.approx(2.1505, abs=1e-3)
+    assert velocity_picks.moveout_gamma(TIME, 3000 * ones, TIME, 2045.7 * ones, ones) == pytest.approx(2.1505, abs=1e-3)

@@ -1,3 +1,5 @@
+"""The P-S velocities to start from."""
+
 from __future__ import annotations
 
 from functools import partial

@@ -1,3 +1,5 @@
+"""Moveout and its mute, as a filter."""
+
 from __future__ import annotations
 
 from typing import Any

@@ -1,3 +1,5 @@
+"""Stacking velocities, picked or given."""
+
 from __future__ import annotations
 
 from dataclasses import replace
@@ -177,21 +179,3 @@ def _tell(
         Panel.of("Stacking velocity", field),
         caption="The stacking velocity should run through the peaks, above any multiples.",
     )
-
-
-class MoveoutGamma(Step):
-    """The average Vp/Vs that the P-P and P-S stacking velocities imply: a start for the registration."""
-
-    name = "moveout_gamma"
-    domain = "section"
-    gives = ("gamma",)
-
-    def run(self, job: Job, velocities: Section, vertical_velocities: Section, traces: TraceSet) -> Section:
-        pp, time = vertical_velocities, velocities.times
-        vps = velocities.data.mean(axis=0)
-        # Moveout is measured best where the reflector is about as deep as the spread is long.
-        depth = seismic.moveout.depth(time, vps, 2.0) / np.abs(traces.headers["offset"]).max()
-        weight = np.exp(-0.5 * (np.log(np.maximum(depth, 1e-3) / 0.7) / 0.35) ** 2)
-        gamma = seismic.velocity_picks.average_gamma(pp.times, pp.data.mean(axis=0), time, vps, weight)
-        job.report(vpvs=round(float(np.average(gamma, weights=weight + 1e-9)), 3))
-        return velocities.with_data(np.tile(gamma.astype(np.float32), (len(velocities.line), 1)), unit="")

@@ -69,9 +69,7 @@ class RefractionStatics(Step):
         try:
             solution = self._solve(job, headers, first_breaks, sources, receivers)
         except seismic.refraction.NoRefractionError as reason:
-            rest = (
-                "the elevations and the reflections" if job.mode == "ps" else "the elevations and the residual statics"
-            )
+            rest = "the elevations and the " + ("reflections" if job.mode == "ps" else "residual statics")
             job.warn(f"no {wave} refraction statics, as {reason}: falling back on {rest}", "offsets_m")
             job.report(method="none")
             return statics
@@ -104,12 +102,7 @@ class RefractionStatics(Step):
             delays_hold_topography=not reading.topography,
         )
         _show(job, wave, statics, solution, model)
-        facts = {
-            "share": reading.share,
-            "measured": reading.measured,
-            "topography": reading.topography,
-            "refraction_misfit": solution.scatter,
-        }
+        facts = {"share": reading.share, "measured": reading.measured, "topography": reading.topography}
         facts |= {"thickness": float(thickness.mean())} if np.isfinite(reading.velocity) else {}
         return Table(statics.columns, {**statics.attrs, **facts})
 

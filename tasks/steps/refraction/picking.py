@@ -66,9 +66,8 @@ class FirstBreaks(Step):
     def _shear(self, job: Job, traces: TraceSet, vertical: Table) -> Table:
         p_wave = seismic.weathering.Branch(*(vertical.attrs[key] for key in ("near", "far", "slowness", "intercept")))
         each, spread, tried = partial(_each, job, traces), spread_of(traces.headers), []
-        for period in (
-            [self.period_ms / 1000] if self.period_ms else [k * vertical.attrs["period"] for k in SHEAR_PERIODS]
-        ):
+        periods = [self.period_ms / 1000] if self.period_ms else [k * vertical.attrs["period"] for k in SHEAR_PERIODS]
+        for period in periods:
             tried.append(seismic.shear_breaks.search(each, spread, traces.dt, period, p_wave, vertical["model"]))
             if tried[-1].picks:
                 break

@@ -1,3 +1,5 @@
+"""The statics table applied to the traces."""
+
 from __future__ import annotations
 
 from typing import Any

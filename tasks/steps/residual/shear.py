@@ -1,3 +1,5 @@
+"""Large shear statics, from common-receiver stacks."""
+
 from __future__ import annotations
 
 from typing import Literal

@@ -30,9 +30,9 @@ def _stack_part(moveout: Moveout, key: str, part: TraceSet) -> tuple[int, np.nda
     first, last = int(part.headers[key].min()), int(part.headers[key].max())
     sums, fold = np.zeros((2, last - first + 1, part.samples), np.float32)
     for block in flattened(moveout, part):
-        picker = seismic.residual_statics.picker(block.headers[key] - first, len(sums))
-        sums += picker @ block.data
-        fold += picker @ (block.data != 0).astype(np.float32)
+        index = block.headers[key] - first
+        sums += seismic.residual_statics.sum_by(index, block.data, len(sums))
+        fold += seismic.residual_statics.sum_by(index, (block.data != 0).astype(np.float32), len(sums))
     return first, sums, fold.astype(np.uint16)
 
 

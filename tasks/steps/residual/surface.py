@@ -1,3 +1,5 @@
+"""Small statics from the stack's power: by station, and by trace."""
+
 from __future__ import annotations
 
 from typing import Any

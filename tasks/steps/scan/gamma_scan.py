@@ -12,7 +12,7 @@ from .... import seismic
 from ....storage.figures import Curve, Panel
 from ....storage.model import Section, Table
 from ...step import Step
-from .. import station_statics
+from ..moveout.field import with_pending
 
 if TYPE_CHECKING:
     from ...job import Job
@@ -49,7 +49,7 @@ class GammaScan(Step):
         gamma: Section | None = None,
     ) -> Section:
         headers, field = radial_traces.headers, radial_velocities
-        traces = radial_traces.assign(lacking=station_statics.pending(radial_statics, headers))
+        traces = with_pending(radial_traces, radial_statics)
         longest = float(np.abs(headers["offset"]).max())
         spacing = self.spacing_m or float(f"{max(longest / 4, field.spacing):.2g}")
         job.chose(spacing_m=spacing)
@@ -94,7 +94,7 @@ def _supergathers(traces: TraceSet, along: np.ndarray, spacing: float) -> tuple[
 def _scan(ratio: float, rays: bool, part: tuple[TraceSet, np.ndarray]) -> dict[str, Any]:
     gather, velocity = part[0].read(), part[1]
     scanning, dt = seismic.vpvs_scan, gather.dt
-    data = seismic.shift.shift(gather.data, dt, gather.headers["lacking"])
+    data = seismic.shift.shift(gather.data, dt, gather.headers["pending"])
     if not data.any():
         return {"events": np.zeros((0, 7))}
     period = 1 / max(seismic.wavelet.mean_frequency(seismic.gain.agc(data, dt, 0.5), dt), 2.0)

@@ -1,0 +1,37 @@
+"""Weighted statistics that wild values do not move."""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+
+def medians(group: np.ndarray, value: np.ndarray, weight: np.ndarray, size: int, doubt: float = 0.0) -> np.ndarray:
+    """Return the weighted median of each of `size` groups, with a vote of weight `doubt` for 0."""
+    group, value = np.r_[group, np.arange(size)], np.r_[value, np.zeros(size)]
+    weight = np.r_[weight, np.full(size, doubt + 1e-6)]
+    order = np.lexsort((value, group))
+    mass = np.bincount(group, weight, size)
+    return value[order][np.searchsorted(np.cumsum(weight[order]), np.cumsum(mass) - mass / 2)]
+
+
+def scatter(residual: np.ndarray, weight: np.ndarray) -> float:
+    """Return the standard deviation that the weighted median of |residual| implies."""
+    return 1.4826 * float(medians(np.zeros(residual.size, int), np.abs(residual), weight, 1)[0])
+
+
+def trust(residual: np.ndarray, weight: np.ndarray) -> np.ndarray:
+    """Return Cauchy's weights: near 1 for ordinary residuals, near 0 for wild ones."""
+    return 1 / (1 + (residual / (2.4 * scatter(residual, weight) + 1e-5)) ** 2)
+
+
+def running_median(group: np.ndarray, residual: np.ndarray, weight: np.ndarray, half: int = 3) -> np.ndarray:
+    """Return the running weighted median of residuals, over the 2 `half` + 1 nearest traces of the same group."""
+    value, mass, member = (sliding_window_view(np.pad(v, half), 2 * half + 1) for v in (residual, weight, group))
+    out = np.empty(group.size)
+    for start in range(0, group.size, 1 << 14):  # in pieces, to bound the memory
+        rows = slice(start, start + (1 << 14))
+        values = np.pad(value[rows], ((0, 0), (0, 1)))  # with half a vote for 0
+        votes = np.pad(mass[rows] * (member[rows] == group[rows, None]), ((0, 0), (0, 1)), constant_values=0.5)
+        order = np.argsort(values, axis=1)
+        total, each = np.cumsum(np.take_along_axis(votes, order, axis=1), axis=1), np.arange(len(values))
+        out[rows] = values[each, order[each, np.argmax(total >= total[:, -1:] / 2, axis=1)]]
+    return out
