@@ -58,7 +58,8 @@ def test_the_kernels_touch_no_files():
 def test_a_plan_needs_no_prefect_dask_or_numba(tiny_line):
     program = (
         "import sys; from ccpflow.tasks.plan import build_plan; from ccpflow.tasks.survey import load_survey;"
-        "build_plan(load_survey(sys.argv[1]), str); print(*{'prefect', 'dask', 'distributed', 'numba'} & set(sys.modules))"
+        "build_plan(load_survey(sys.argv[1]), str);"
+        "print(*{'prefect', 'dask', 'distributed', 'numba'} & set(sys.modules))"
     )
     found = subprocess.run(
         [sys.executable, "-c", program, tiny_line.survey], capture_output=True, text=True, check=True
