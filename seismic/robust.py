@@ -9,8 +9,9 @@ def medians(group: np.ndarray, value: np.ndarray, weight: np.ndarray, size: int,
     group, value = np.r_[group, np.arange(size)], np.r_[value, np.zeros(size)]
     weight = np.r_[weight, np.full(size, doubt + 1e-6)]
     order = np.lexsort((value, group))
-    mass = np.bincount(group, weight, size)
-    return value[order][np.searchsorted(np.cumsum(weight[order]), np.cumsum(mass) - mass / 2)]
+    mass, count = np.bincount(group, weight, size), np.bincount(group, minlength=size)
+    middle, end = np.searchsorted(np.cumsum(weight[order]), np.cumsum(mass) - mass / 2), np.cumsum(count)
+    return value[order][middle.clip(end - count, end - 1)]  # on a long line, rounding outweighs an empty group
 
 
 def scatter(residual: np.ndarray, weight: np.ndarray) -> float:

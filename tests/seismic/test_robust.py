@@ -19,3 +19,7 @@ def test_a_running_median_drops_a_spike_and_keeps_to_its_group():
     group, residual = np.repeat([1, 2], 10), np.repeat([1.0, 5.0], 10)
     residual[4] = 70
     assert robust.running_median(group, residual, np.ones(20)).tolist() == [1] * 10 + [5] * 10
+
+
+def test_the_weight_of_a_long_line_does_not_swamp_an_empty_group():
+    assert robust.medians(np.zeros(3, int), np.array([7.0, 8, 9]), np.full(3, 1e12), 2).tolist() == [8, 0]
