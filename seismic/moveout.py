@@ -73,7 +73,7 @@ class Moveout:
         return np.searchsorted(depths, np.abs(offset) / self.reach)
 
     def remove(
-        self, traces: np.ndarray, offset: np.ndarray, position: ArrayLike = 0.0, static: ArrayLike = 0.0
+        self, traces: np.ndarray, offset: np.ndarray, position: np.ndarray | float = 0.0, static: ArrayLike = 0.0
     ) -> np.ndarray:
         """Shift the traces by `static` (s) and flatten their reflections. Muted samples are exactly zero."""
         if traces.shape[1] != self.velocity.shape[1]:

@@ -33,7 +33,7 @@ def scan(
     laws = np.empty((len(trials), 3), np.float32)
     laws[:, 0], laws[:, 1], laws[:, 2] = coefficients(law, gamma)
     first = np.minimum(np.broadcast_to(first_live, count), samples).astype(np.int64)
-    stack, power = np.zeros((2, *slowness.shape), np.float32)
+    stack, power = np.zeros_like(slowness), np.zeros_like(slowness)
     _scan(fine.reshape(count, -1), np.square(offset, dtype=np.float32), first, slowness, laws, stack, power)
     fold = np.cumsum(np.bincount(first, minlength=samples + 1), dtype=np.float32)[:samples]
     return np.stack([stack**2, power, power * fold])

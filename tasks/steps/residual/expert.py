@@ -45,21 +45,21 @@ class StationStacks(Step):
     ) -> None:
         ratio = typical_gamma(job.mode, gamma)
         moveout = moveout_of(velocities, traces, ratio, relief=structure(vertical_image, traces, ratio))
-        panels = []
-        for kind, source in KINDS.items():
-            stacks = station_stacks(job, with_statics(traces, statics), moveout, statics, source)
-            job.product(f"{job.mode}_{kind}_stacks", stacks)
-            panels.append(Panel.of(f"By {kind}", stacks))
+        live = with_statics(traces, statics)
+        stacks = {kind: station_stacks(job, live, moveout, statics, source) for kind, source in KINDS.items()}
+        for kind, section in stacks.items():
+            job.product(f"{job.mode}_{kind}_stacks", section)
         if job.mode == "ps":
             bare = station_statics.add(statics, "undone", receiver=-_beyond_elevation(statics))
             before = station_stacks(job, with_statics(traces, bare), moveout, statics, source=False)
             job.show(
                 "Receiver stacks",
                 Panel.of("Elevation statics only", before),
-                Panel.of("All statics", stacks),
+                Panel.of("All statics", stacks["receiver"]),
                 caption="The P-P structure is taken out, so reflections should end up flat.",
                 flip=True,
             )
+        panels = [Panel.of(f"By {kind}", section) for kind, section in stacks.items()]
         job.show("Station stacks", *panels, caption="A static that is left shows as one trace, or a run, out of step.")
 
 

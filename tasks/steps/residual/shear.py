@@ -56,7 +56,7 @@ class ShearStatics(Step):
             return station_statics.add(statics, "shear", receiver=-np.bincount(station, delays))
 
         # A static bends the moveout of its own gather, so the stacks are made again as the statics improve.
-        delays, window = np.zeros(len(live)), np.ones(traces.samples, np.float32)
+        delays, window = np.zeros(len(station)), np.ones(traces.samples, np.float32)
         for reach in (self.max_shift_ms / 1000, self.max_shift_ms / 1000, 0):
             late, window = seismic.receiver_statics.solve(stacks.data[live], traces.dt, reach, int(2 * spread), window)
             delays += np.interp(along, along[live], late)
