@@ -58,6 +58,8 @@ class ClusterError(ConnectionError):
 class DaskExecutor:
     """One Dask task for each chunk. It connects on first use, and again after losing the scheduler."""
 
+    chunk_bytes = CHUNK_BYTES
+
     def __init__(self, options: ClusterOptions, logs: Path) -> None:
         self.options, self.logs = options, logs
         self._child: Child | None = None
@@ -91,7 +93,7 @@ class DaskExecutor:
             self._jobs.close()
 
     @property
-    def chunk_bytes(self) -> int:
+    def stored_bytes(self) -> int:
         if self.is_local and not self.options.memory_gb:
             return CHUNK_BYTES
         memory = [

@@ -64,7 +64,7 @@ class Job:
         self.figures.append(Figure(title, [panel.thinned() for panel in panels], caption, flip))
 
     def split(self, traces: Set, by: str | np.ndarray = "shot", chunks: float = 1) -> list[Set]:
-        """Parts that suit the workers' memory, each of whole groups; `chunks` scales their size."""
+        """Parts of a few megabytes, each of whole groups; `chunks` scales their size."""
         return traces.split(by, max(1, int(chunks * self.passes.chunk_bytes) // (4 * traces.samples)))
 
     def map(self, function: Callable[[Part], Result], parts: Sequence[Part]) -> list[Result]:
@@ -88,7 +88,7 @@ class Job:
             writes = [(stored, (slice(i, i + 1),), traces.take(slice(i * count, (i + 1) * count))) for i in planes]
         else:
             shape = (len(traces), traces.samples)
-            size = math.ceil(len(traces) / math.ceil(4 * math.prod(shape) / self.passes.chunk_bytes))
+            size = math.ceil(len(traces) / math.ceil(4 * math.prod(shape) / self.passes.stored_bytes))
             stored = self.passes.array("traces", shape, (size, shape[1]), {"trace": None, "time": traces.times})
             spans = [slice(i, i + size) for i in range(0, len(traces), size)]
             writes = [(stored, (span,), traces.take(span)) for span in spans]

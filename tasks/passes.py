@@ -16,9 +16,11 @@ CHUNK_BYTES = 8 << 20
 
 
 class Executor(Protocol):
+    chunk_bytes: int  # of the traces that a task measures, block by block; sums follow it, so workers do not change it
+
     @property
-    def chunk_bytes(self) -> int:
-        """The size of one task's traces that suits the workers."""
+    def stored_bytes(self) -> int:
+        """The size of a stored chunk, which a task holds whole, that suits the workers' memory."""
         ...
 
     def map(self, function: Callable[[Any], Any], items: Sequence[Any]) -> Iterator[Any]:
@@ -31,6 +33,7 @@ class InProcess:
     """Runs the chunks one after another, in this process."""
 
     chunk_bytes: int = CHUNK_BYTES
+    stored_bytes: int = CHUNK_BYTES
 
     def map(self, function: Callable[[Any], Any], items: Sequence[Any]) -> Iterator[Any]:
         return map(function, items)
@@ -51,19 +54,23 @@ class Passes:
     _chunks: int = 0
     _arrays: int = 0
 
-    @cached_property
+    @property
     def chunk_bytes(self) -> int:
+        return self.executor.chunk_bytes
+
+    @cached_property
+    def stored_bytes(self) -> int:
         """Recorded at the first attempt, so that other workers can finish the same chunks."""
         if note := self.checkpoint.read_note(CHUNKING):
             return values.loads(note)[0]
         if not self._passes:  # without their chunking, the notes of an earlier attempt mean nothing
             self.checkpoint.drop_notes(self.checkpoint.notes())
-        size = self.executor.chunk_bytes
+        size = self.executor.stored_bytes
         self.checkpoint.write_note(CHUNKING, size)
         return size
 
     def run(self, function: Callable[[Any], Any], parts: Sequence[Any]) -> Iterator[Any]:
-        _ = self.chunk_bytes  # on record before any chunk is
+        _ = self.stored_bytes  # on record before any chunk is
         self._passes += 1
         self._chunks += len(parts)
         named = [(f"{self._passes}-{index}-of-{len(parts)}", part) for index, part in enumerate(parts)]

@@ -73,7 +73,7 @@ class Runner:
             "seconds": round(time.perf_counter() - started, 3),
         }
         if passes.writers:
-            record |= {"writers": passes.writers, "chunk_bytes": passes.chunk_bytes}
+            record |= {"writers": passes.writers, "chunk_bytes": passes.stored_bytes}
         checkpoint.seal(record, flattener.arrays)
         self._records[stage.key] = record
         for role, spec in record["outputs"].items():  # as a later run would find them, without reading them back
