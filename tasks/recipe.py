@@ -86,5 +86,9 @@ def default_flows(survey: Survey) -> dict[str, list[Entry]]:
     """The flows that this survey's inputs call for."""
     called_for = {name: name in survey.components for name in ("vertical", "radial", "transverse")}
     called_for |= {"corrected": survey.splitting, "pseudo_shear": survey.pseudo_shear}
-    flows = {flow: list(entries) for flow, entries in _FLOWS.items() if called_for.get(flow, True)}
-    return flows if survey.radial else flows | {"ps_image": list(_PS_TIE)}  # sections come migrated
+    flows: dict[str, list[Any]] = {
+        flow: list(entries) for flow, entries in _FLOWS.items() if called_for.get(flow, True)
+    }
+    if not survey.radial:  # sections come migrated
+        flows["ps_image"] = list(_PS_TIE)
+    return flows
