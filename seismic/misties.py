@@ -30,7 +30,7 @@ def crossings(first: np.ndarray, second: np.ndarray) -> list[tuple[int, int]]:
     found = []
     for i, j in np.argwhere((np.abs(shares[0] - 0.5) <= 0.5 + 1e-9) & (np.abs(shares[1] - 0.5) <= 0.5 + 1e-9)):
         ends = zip(knots, (i, j), shares, strict=True)
-        found.append(tuple(round(at[k] + share[i, j] * (at[k + 1] - at[k])) for at, k, share in ends))
+        found.append(tuple(round(float(at[k] + share[i, j] * (at[k + 1] - at[k]))) for at, k, share in ends))
     return list(dict.fromkeys(found))  # type: ignore[arg-type]
 
 
