@@ -16,6 +16,7 @@ from .errors import DamagedChunkError, InputError
 
 FORMAT_VERSION = 1
 SEAL = "zarr.json"
+WORK = "work"  # the folder of a checkpoint that records its chunks until it is sealed
 CHUNKING = "chunking"
 
 # What ccpflow writes into a checkpoint, including what a kill in mid-write leaves.
@@ -66,17 +67,17 @@ class Checkpoint:
         return arrays.read_whole(self.url, path)
 
     def notes(self) -> set[str]:
-        return set(objects.sizes(f"{self.url}/work"))
+        return set(objects.sizes(f"{self.url}/{WORK}"))
 
     def read_note(self, name: str) -> bytes | None:
         """None if it is absent or damaged."""
-        content = objects.get_checked(f"{self.url}/work/{name}")
+        content = objects.get_checked(f"{self.url}/{WORK}/{name}")
         return None if content is None else content.tobytes()
 
     def write_note(self, name: str, result: Any, wrote: Collection[str] = ()) -> bytes:
         """Record a finished task. `values.loads` of the note gives `result` and `wrote` again."""
         note = values.dumps((result, list(wrote)))
-        objects.put(f"{self.url}/work/{name}", note, objects.checksum(note))
+        objects.put(f"{self.url}/{WORK}/{name}", note, objects.checksum(note))
         return note
 
     def drop_notes(self, names: Collection[str]) -> None:
@@ -155,6 +156,6 @@ class Store:
 
     def remove(self, checkpoint: str, names: Collection[str]) -> None:
         """Delete objects of one checkpoint: its seal first, so that an interruption leaves nothing that looks whole."""
-        first = {name for name in names if name == f"{checkpoint}/{SEAL}" or name.startswith(f"{checkpoint}/work/")}
+        first = {name for name in names if name == f"{checkpoint}/{SEAL}" or name.startswith(f"{checkpoint}/{WORK}/")}
         objects.delete(self.url, first)
         objects.delete(self.url, [name for name in names if name not in first])
