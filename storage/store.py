@@ -81,7 +81,7 @@ class Checkpoint:
         return note
 
     def drop_notes(self, names: Collection[str]) -> None:
-        objects.delete(self.url, [f"work/{name}" for name in names])
+        objects.delete(self.url, [f"{WORK}/{name}" for name in names])
 
     def damage(self) -> list[str]:
         """Read everything, and name the objects that are missing or fail their checksums."""
