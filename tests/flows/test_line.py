@@ -14,6 +14,7 @@ from ccpflow.flows.line import Line, StageError, default_folder
 from ccpflow.flows.services import Services
 from ccpflow.flows.work import Watcher
 from ccpflow.storage.errors import InputError
+from ccpflow.storage.store import WORK
 from ccpflow.tasks import digests
 from ccpflow.tasks.folder import BusyError, Folder
 from ccpflow.tasks.passes import InProcess
@@ -189,7 +190,7 @@ def test_an_input_that_changes_during_the_run_seals_nothing(case, tools):
     case.switch("hold", False)
     with pytest.raises(InputError, match="changed during the run"):
         run.result(300)
-    assert not list(case.out.glob("store/witness-*/zarr.json")) + list(case.out.glob("store/witness-*/work/*"))
+    assert not list(case.out.glob("store/witness-*/zarr.json")) + list(case.out.glob(f"store/witness-*/{WORK}/*"))
 
 
 def test_a_moved_folder_resumes_at_the_chunk(case, run_here, tmp_path):
