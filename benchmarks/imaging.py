@@ -17,7 +17,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 from PIL import Image
 
-from ccpflow.seismic import structure
+from ccpflow.seismic import splines
 from ccpflow.seismic.medium import Medium
 from ccpflow.storage.model import Section, Table, Traces
 from ccpflow.storage.store import Checkpoint
@@ -57,7 +57,7 @@ def corrected_gathers(velocity: np.ndarray, gamma: np.ndarray) -> TraceSet:
         times = np.array([np.interp(highwood.TIMES, medium.times, t) for t in medium.trace(offsets).time.T])
         depth = np.interp(highwood.TIMES, medium.times, np.cumsum(medium.thickness))
         live = offsets[column[rows], None] < 1.2 * depth
-        traces[rows] = (structure.sample(traces[rows], times[column[rows]] / highwood.DT) + 1e-12) * live
+        traces[rows] = (splines.sample(traces[rows], times[column[rows]] / highwood.DT) + 1e-12) * live
     headers = {"shot": source, "source_along": start, "receiver_along": end, "offset": end - start}
     return TraceSet(InMemory(traces), highwood.DT, highwood.TIMES.size, Table(headers | {"live": source >= 0}))
 

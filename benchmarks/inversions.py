@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 import yaml
 
-from ccpflow.seismic import calibration, inversion, synthetics, wavelet
+from ccpflow.seismic import calibration, inversion, smoothing, synthetics, wavelet
 from ccpflow.seismic.logs import Logs, in_time
 from ccpflow.storage import segy
 from ccpflow.storage.store import Store
@@ -60,7 +60,7 @@ def earth(logs: Logs, kind: str, logged: np.ndarray) -> np.ndarray:
     if kind == "channel":
         ln[65:, :, np.abs(logs.depth - np.median(logs.depth[logged])) < 20] += np.c_[[-0.01, 0.12, -0.03]]
         return ln
-    detail = (ln[0] - wavelet.smooth(ln[0], 80))[:, logged]
+    detail = (ln[0] - smoothing.smooth(ln[0], 80))[:, logged]
     turn = np.pi / 2 * np.clip((np.arange(TRACES) - 20) / 50, 0, 1)[:, None, None]
     ln[..., logged] += detail * (np.cos(turn) - 1) + np.roll(detail[:, ::-1], detail.shape[1] // 3, 1) * np.sin(turn)
     return ln

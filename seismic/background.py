@@ -5,7 +5,8 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from . import structure, wavelet
+from . import smoothing, splines, structure
+from .blocks import by_traces
 from .line_tie import Site
 from .logs import cell_means, in_time
 
@@ -37,7 +38,7 @@ class WellModel(NamedTuple):
             has = np.array([logs.has_vp, logs.has_vs, logs.has_rho], float)
             has[:, [0, -1]] = 0
             measured.append(cell_means(has, levels, np.r_[axis, axis[-1] + dt] - dt / 2))
-            depths.append(structure.extend(axis, levels, logs.depth, float(np.exp(last[0, 0])) / 2))
+            depths.append(splines.extend(axis, levels, logs.depth, float(np.exp(last[0, 0])) / 2))
         places = np.array([site.trace for site in sites])
         return cls(places, np.array(values), np.array(measured), np.array(depths), times, dt)
 
@@ -73,8 +74,7 @@ class WellModel(NamedTuple):
 
     def unflatten(self, flat: np.ndarray) -> np.ndarray:
         """One flattened section or several, in time."""
-        positions = structure.invert(self.times, self.dt) / self.dt
-        return np.reshape([structure.sample(f, positions) for f in flat.reshape(-1, *positions.shape)], flat.shape)
+        return structure.unflatten(flat, self.times, self.dt)
 
     def rock(self) -> np.ndarray:
         """The logs along the layering, in time, with all their detail."""
@@ -83,15 +83,17 @@ class WellModel(NamedTuple):
     def depth(self, vp: np.ndarray) -> np.ndarray:
         """The depth (m) of each sample of a Vp section, made to agree with the wells' tied times."""
         own = depth_of(vp, self.dt)
-        drift = wavelet.smooth(self.depths - self.at_wells(self.flatten(own), 0), 0.02 / self.dt)
+        drift = smoothing.smooth(self.depths - self.at_wells(self.flatten(own), 0), 0.02 / self.dt)
         return np.maximum.accumulate(own + self.unflatten(self.blend(drift)), axis=1)
 
 
 def shares(traces: int, places: np.ndarray, coverage: np.ndarray) -> np.ndarray:
     """The weight (well, trace, level) of each well: by inverse square distance, among those that reach the level."""
     nearness = 1 / ((np.arange(traces) - places[:, None]) ** 2 + 0.25)
-    weights = nearness[:, :, None] * (np.maximum(wavelet.smooth(coverage, 5), 0) ** 4 + 1e-9)[:, None, :]
-    return (weights / weights.sum(0)).astype(np.float32)
+    reaches = np.maximum(smoothing.smooth(coverage, 5), 0) ** 4 + 1e-9
+    weights = np.einsum("wx,wl->wxl", nearness.astype(np.float32), reaches.astype(np.float32))
+    weights /= weights.sum(0)
+    return weights
 
 
 def depth_of(vp: np.ndarray, dt: float) -> np.ndarray:
@@ -102,4 +104,4 @@ def depth_of(vp: np.ndarray, dt: float) -> np.ndarray:
 def to_depth(section: np.ndarray, depth: np.ndarray, axis: np.ndarray) -> np.ndarray:
     """Resample a section, whose samples lie at `depth` (m, rising), to the depths `axis`."""
     samples = np.arange(section.shape[1])
-    return structure.sample(section, np.array([np.interp(axis, z, samples) for z in depth]))
+    return by_traces(lambda traces, z: splines.sample(traces, splines.extend_rows(axis, z, samples, 0)), section, depth)

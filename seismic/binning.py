@@ -89,6 +89,15 @@ def stack(planes: np.ndarray, fold: np.ndarray) -> np.ndarray:
 
 
 @kernel
+def widen_reach(reach: np.ndarray, traces: np.ndarray, distance: np.ndarray) -> None:
+    """Raise `reach`, the longest offset (m) that is live at each time, to take in these traces."""
+    for i in range(len(traces)):
+        trace, own = traces[i], np.float32(distance[i])
+        for t in range(len(reach)):
+            reach[t] = own if trace[t] != 0 and own > reach[t] else reach[t]
+
+
+@kernel
 def _spray(
     traces: np.ndarray, plane: np.ndarray, points: np.ndarray, edges: np.ndarray, sums: np.ndarray, fold: np.ndarray
 ) -> None:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from . import synthetics, tie, wavelet
+from . import smoothing, synthetics, tie, wavelet
 from .logs import Logs, cell_means
 
 SHORTEST = 0.1  # s of logs on the record; nothing shorter can be tied
@@ -74,14 +74,14 @@ def tie_weights(logs: Logs, mode: str, live: np.ndarray, dt: float, window: tupl
     """Weights for the times that are logged, `live` in the image and inside `window`. Short gaps count as logged."""
     times, depths = logs.time(mode), measured(logs, mode)
     edges = (np.arange(live.size + 1) - 0.5) * dt
-    logged = wavelet.smooth(cell_means(np.r_[0.0, depths[1:-1], 0.0], times, edges) * live, 0.012 / dt)
+    logged = smoothing.smooth(cell_means(np.r_[0.0, depths[1:-1], 0.0], times, edges) * live, 0.012 / dt)
     weights = np.clip(2.5 * logged - 1.25, 0, 1)
     return weights * wavelet.taper(live.size, dt, window, 0.02) if window else weights
 
 
 def tie_well(trace: np.ndarray, dt: float, logs: Logs, mode: str, angles: np.ndarray, search: Search) -> WellTie | None:
     """Tie `logs` to the image's `trace`, a stack of `angles`. Returns None if the two hardly overlap in time."""
-    live = wavelet.smooth((trace != 0).astype(float), 2) > 0.5
+    live = smoothing.smooth((trace != 0).astype(float), 2) > 0.5
     weights = tie_weights(logs, mode, live, dt, search.window)
     if weights.sum() * dt < SHORTEST:
         return None
@@ -111,10 +111,10 @@ def tie_well(trace: np.ndarray, dt: float, logs: Logs, mode: str, angles: np.nda
 def matching_gain(traces: np.ndarray, models: np.ndarray, weights: np.ndarray, dt: float) -> np.ndarray:
     """The smooth gain in time that gives `traces` the RMS of `models`. It is constant beyond the `weights`."""
     length = 4 / wavelet.mean_frequency(models * weights, dt) / dt
-    wanted, found = (wavelet.smooth(np.atleast_2d((a * weights) ** 2).sum(0), length) for a in (models, traces))
+    wanted, found = (smoothing.smooth(np.atleast_2d((a * weights) ** 2).sum(0), length) for a in (models, traces))
     known = np.flatnonzero(np.atleast_2d(weights).max(0) > 0.5 * weights.max())
     ratio = (wanted[known] + 0.02 * wanted.max()) / (found[known] + 0.02 * found.max() + 1e-30)
-    return np.exp(wavelet.smooth(np.interp(np.arange(wanted.size), known, np.log(ratio) / 2), length / 2))
+    return np.exp(smoothing.smooth(np.interp(np.arange(wanted.size), known, np.log(ratio) / 2), length / 2))
 
 
 def usable_band(traces: np.ndarray, reflectivity: np.ndarray, weights: np.ndarray, dt: float) -> tuple[float, float]:
@@ -136,11 +136,11 @@ def quiet_top(image: np.ndarray, dt: float, window: tuple[float, float]) -> np.n
 
     The top of a land stack is mostly stretched first arrivals, whose strength any long filter would spread downward.
     """
-    level = np.sqrt(np.maximum(wavelet.smooth((image.astype(float) ** 2).mean(0), 0.012 / dt), 0))
+    level = np.sqrt(np.maximum(smoothing.smooth((image.astype(float) ** 2).mean(0), 0.012 / dt), 0))
     start, end = (int(np.clip(t / dt, 0, level.size - 1)) for t in (0.75 * window[0] + 0.25 * window[1], window[1]))
     cap = level[start : end + 1].max()
     excess = np.where(np.arange(level.size) < start, np.maximum(level / (cap or 1.0), 1), 1)
-    return np.exp(-wavelet.smooth(np.log(excess), 0.008 / dt)).astype(np.float32)
+    return np.exp(-smoothing.smooth(np.log(excess), 0.008 / dt)).astype(np.float32)
 
 
 def _zero_phase(trace: np.ndarray, reflectivity: np.ndarray, weights: np.ndarray, dt: float) -> np.ndarray:
@@ -157,4 +157,4 @@ def _residual_phase(trace: np.ndarray, synthetic: np.ndarray, weights: np.ndarra
     if excess <= 0:
         return np.zeros(phase.size)
     shrunk = phase * excess / (excess + estimate.variance)
-    return wavelet.smooth(shrunk, 1.5 / wavelet.frequencies(trace.size, dt)[1])
+    return smoothing.smooth(shrunk, 1.5 / wavelet.frequencies(trace.size, dt)[1])

@@ -88,7 +88,7 @@ def design_frequencies(interval: float, high: float, resolution: float) -> np.nd
 def log_spectra(traces: np.ndarray, interval: float, start: np.ndarray, end: np.ndarray, at: np.ndarray) -> np.ndarray:
     """Smoothed natural-log amplitude spectra of each trace's gate, at frequencies `at`; NaN if it is empty."""
     used = min(int(end.max() / interval) + 2, traces.shape[1])
-    weights, length = gate(used, interval, start, end), fft.next_fast_len(used, real=True)
+    weights, length = gate(used, interval, start, end), fft.next_fast_len(traces.shape[1], real=True)
     size = np.abs(traces[:, :used]).max(axis=1, keepdims=True) + np.float32(1e-30)
     smooth = smoother(fft.rfftfreq(length, interval), at, 1.5 * np.gradient(at))
     level = power(traces[:, :used] * weights / size, length) @ smooth

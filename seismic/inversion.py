@@ -8,6 +8,7 @@ import numpy as np
 from scipy import fft, linalg
 
 from . import wavelet
+from .blocks import by_traces
 
 
 def recursive(contrasts: np.ndarray, first: np.ndarray | float) -> np.ndarray:
@@ -26,9 +27,13 @@ def low_pass(values: np.ndarray, dt: float, corner: float, width: float | None =
     """Keep what lies below `corner` Hz. The linear trend is set aside and the ends are mirrored, so nothing rings."""
     samples = values.shape[-1]
     ramp = np.linspace(-1, 1, samples, dtype=values.dtype)
-    trend = (values @ ramp / (ramp @ ramp))[..., None] * ramp
     gain = roll_off(np.arange(samples) / (2 * samples * dt), corner, width or corner / 3).astype(values.dtype)
-    return trend + fft.idct(fft.dct(values - trend) * gain)
+
+    def filtered(block: np.ndarray) -> np.ndarray:
+        trend = (block @ ramp / (ramp @ ramp))[..., None] * ramp
+        return trend + fft.idct(fft.dct(block - trend) * gain)
+
+    return by_traces(filtered, values)
 
 
 def pass_band(samples: int, dt: float, low: float, high: float) -> np.ndarray:

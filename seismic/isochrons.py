@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from . import structure, wavelet
+from . import smoothing, structure, wavelet
 
 
 def interval_gamma(
@@ -41,7 +41,7 @@ def snap(flat: np.ndarray, levels: np.ndarray, dt: float, width: float) -> tuple
     pilot = traces.mean(0)
     period = 1 / wavelet.mean_frequency(pilot.real, dt)
     gates = np.exp(-0.5 * ((np.arange(flat.shape[1])[:, None] - levels) * dt / (0.4 * period)) ** 2)
-    product = wavelet.smooth((pilot * traces.conj()) @ gates, width, 0)
-    energy = wavelet.smooth(np.abs(traces) ** 2 @ gates, width, 0) * (np.abs(pilot) ** 2 @ gates)
+    product = smoothing.smooth((pilot * traces.conj()) @ gates, width, 0)
+    energy = smoothing.smooth(np.abs(traces) ** 2 @ gates, width, 0) * (np.abs(pilot) ** 2 @ gates)
     coherence = np.clip(np.abs(product) ** 2 / np.maximum(energy, 1e-30), 0.02, 0.999)
     return np.angle(product) * period / (2 * np.pi), np.sqrt((1 / coherence - 1) / 2) * period / (2 * np.pi)

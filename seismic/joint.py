@@ -16,7 +16,9 @@ import numpy as np
 
 from . import calibration, inversion, wavelet
 from .background import WellModel
-from .wavelet import convolve, smooth
+from .blocks import by_traces
+from .smoothing import smooth
+from .wavelet import convolve
 
 _MODEL_ERROR = 0.3  # of a departure's amplitude, from errors of wavelet, time and imaging
 _ITERATIONS = 20
@@ -202,9 +204,19 @@ def adjoint(observations: Sequence[Observation], data: np.ndarray) -> np.ndarray
 def solve(observations: Sequence[Observation], data: np.ndarray, prior: Prior, scale: np.ndarray) -> np.ndarray:
     """The most likely departure, when its size is `scale` (trace, level) times the wells' own variation.
 
-    Conjugate gradients in data space, on every trace at once.
+    Each trace is solved alone, by conjugate gradients in data space.
     """
 
+    def block(data: np.ndarray, scale: np.ndarray, *trusts: np.ndarray) -> np.ndarray:
+        own = [o._replace(trust=trust) for o, trust in zip(observations, trusts, strict=True)]
+        return _conjugate_gradients(own, data, prior, scale)
+
+    return by_traces(block, data, scale, *(o.trust for o in observations))
+
+
+def _conjugate_gradients(
+    observations: Sequence[Observation], data: np.ndarray, prior: Prior, scale: np.ndarray
+) -> np.ndarray:
     def model(values: np.ndarray) -> np.ndarray:
         parts = np.tensordot(prior.root.T, adjoint(observations, values), 1)
         return np.tensordot(prior.root, scale * convolve(scale * parts, prior.colour), 1)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from . import calibration, structure, synthetics, wavelet
+from . import calibration, smoothing, splines, structure, synthetics, wavelet
 from .calibration import Search, WellTie
 from .logs import Logs
 
@@ -32,7 +32,7 @@ class Site(NamedTuple):
     def levels(self, level_of: np.ndarray, mode: str, dt: float) -> np.ndarray:
         """The level (s) of each depth, from the section `level_of`, which is `structure.invert` of the times."""
         axis = np.arange(level_of.shape[1]) * dt
-        return structure.extend(self.logs.time(mode), axis, np.maximum.accumulate(self.along(level_of, mode, dt)))
+        return splines.extend(self.logs.time(mode), axis, np.maximum.accumulate(self.along(level_of, mode, dt)))
 
 
 class Tied(NamedTuple):
@@ -77,7 +77,7 @@ def tie_section(
     windows = np.array([site.logs.window(mode) for site in sites])
     image = image * calibration.quiet_top(image, dt, (windows[:, 0].min(), windows[:, 1].max()))
     times = structure.follow(image, dt, spacing, round(sites[0].trace))
-    quiet = structure.unflatten(wavelet.smooth(structure.flatten(image, times, dt), width / spacing, 0), times, dt)
+    quiet = structure.unflatten(smoothing.smooth(structure.flatten(image, times, dt), width / spacing, 0), times, dt)
     quiet *= image != 0
 
     def tie(site: Site, search: Search) -> WellTie | None:
@@ -96,7 +96,7 @@ def tie_section(
     if not good:
         return None
     weights = np.array([found.weights for found in good])
-    shares = wavelet.smooth(weights, 0.1 / dt) + 1e-3
+    shares = smoothing.smooth(weights, 0.1 / dt) + 1e-3
     gain = np.exp(np.average(np.log([found.gain for found in good]), axis=0, weights=shares))
     gains = structure.unflatten(np.tile(gain / gain.max(), (len(image), 1)), times, dt) * np.float32(gain.max())
     traces, reflectivity = np.array([(found.trace, found.stack.reflectivity) for found in good]).swapaxes(0, 1)

@@ -1,6 +1,6 @@
 """Normal moveout of P-P and P-S reflections, and its removal."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -62,6 +62,20 @@ class Moveout:
     gamma: float = 1.0
     reach: float = np.inf
     relief: np.ndarray | None = None
+    line_mean: np.ndarray | None = None  # the velocity that sets the mute, where these are only some of the knots
+
+    @property
+    def mean_velocity(self) -> np.ndarray:
+        return self.velocity.mean(axis=0) if self.line_mean is None else self.line_mean
+
+    def around(self, position: np.ndarray | float) -> "Moveout":
+        """The same moveout, with only the knots that traces at these positions need."""
+        first, last = np.searchsorted(self.knots, [np.min(position, initial=np.inf), np.max(position, initial=-np.inf)])
+        near = slice(max(first - 1, 0), max(first, last) + 1)
+        relief = None if self.relief is None else self.relief[near]
+        return replace(
+            self, velocity=self.velocity[near], knots=self.knots[near], relief=relief, line_mean=self.mean_velocity
+        )
 
     def position(self, source: np.ndarray, receiver: np.ndarray) -> np.ndarray:
         """The asymptotic reflection point."""
@@ -69,7 +83,7 @@ class Moveout:
 
     def first_live(self, offset: np.ndarray) -> np.ndarray:
         """The sample at which each offset comes out of the mute."""
-        depths = depth(np.arange(self.velocity.shape[1]) * self.dt, self.velocity.mean(axis=0), self.gamma)
+        depths = depth(np.arange(self.velocity.shape[1]) * self.dt, self.mean_velocity, self.gamma)
         return np.searchsorted(depths, np.abs(offset) / self.reach)
 
     def remove(
@@ -78,14 +92,13 @@ class Moveout:
         """Shift the traces by `static` (s) and flatten their reflections. Muted samples are exactly zero."""
         if traces.shape[1] != self.velocity.shape[1]:
             raise ValueError(f"{traces.shape[1]} samples need as many velocities, not {self.velocity.shape[1]}")
-        knot = np.interp(position, self.knots, np.arange(len(self.knots)))
+        near = self.around(np.asarray(position, float))
+        knot = np.interp(position, near.knots, np.arange(len(near.knots)))
         each = np.empty((len(traces), 4), np.float32)
-        for column, value in enumerate((np.square(offset), knot, np.divide(static, self.dt), self.first_live(offset))):
+        for column, value in enumerate((np.square(offset), knot, np.divide(static, self.dt), near.first_live(offset))):
             each[:, column] = value
-        near = slice(int(each[:, 1].min(initial=len(self.knots))), int(each[:, 1].max(initial=0)) + 2)
-        each[:, 1] -= near.start
-        slowness = (1 / (self.velocity[near] * self.dt) ** 2).astype(np.float32)
-        t0 = np.arange(traces.shape[1]) + (0 * slowness if self.relief is None else self.relief[near] / self.dt)
+        slowness = (1 / (near.velocity * self.dt) ** 2).astype(np.float32)
+        t0 = np.arange(traces.shape[1]) + (0 * slowness if near.relief is None else near.relief / self.dt)
         law = np.array(coefficients(self.law, self.gamma), np.float32)
         taper = np.linspace(0, 1, round(MUTE_TAPER / self.dt) + 2, dtype=np.float32)[1:-1]
         out = np.zeros(traces.shape, np.float32)
@@ -132,11 +145,12 @@ def _remove(
         square, knot, static, start = each[i]
         left, first = int(knot), int(start)
         right, share = min(left + 1, len(t0) - 1), knot - np.float32(left)
-        slow, slower, early, later = slowness[left], slowness[right], t0[left], t0[right]
-        for j in range(samples):
+        slow, slower = slowness[left, first:], slowness[right, first:]
+        early, later = t0[left, first:], t0[right, first:]
+        row = out[i, first:]
+        for j in range(len(row)):
             q = square * (slow[j] + share * (slower[j] - slow[j]))
             at[j] = arrival(early[j] + share * (later[j] - early[j]), q, a, b, c) - static
-        row = out[i, first:]
-        interpolate(traces[i], at[first:], padded, cubics, row)
+        interpolate(traces[i], at, padded, cubics, row)
         for j in range(min(len(taper), len(row)) if first else 0):
             row[j] *= taper[j]

@@ -7,9 +7,9 @@ Arrivals are cut out on a grid of `STEPS` samples to the dominant period, so the
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage
 
-from .jit import kernel
+from .smoothing import gaussian
+from .splines import sample
 
 STEPS = 24  # samples in a period
 LEAD = 2 * STEPS  # samples before the expected onset
@@ -26,10 +26,10 @@ class Onsets(NamedTuple):
 def condition(traces: np.ndarray, dt: float, period: float) -> np.ndarray:
     """Scale to a peak of 1 and drop what lies far above the band, with no ringing to mistake for an onset."""
     traces = np.nan_to_num(traces, nan=0.0, posinf=0.0, neginf=0.0).astype(np.float32, copy=False)
-    traces = traces - traces.mean(1, keepdims=True)
+    traces -= traces.mean(1, keepdims=True)
     traces /= np.maximum(np.abs(traces).max(1, keepdims=True), np.finfo(np.float32).tiny)
     sigma = period / dt / 25
-    return ndimage.gaussian_filter1d(traces, sigma, axis=1) if sigma > 0.5 else traces
+    return gaussian(traces, sigma) if sigma > 0.5 else traces
 
 
 def cut(traces: np.ndarray, dt: float, period: float, time: np.ndarray) -> np.ndarray:
@@ -38,8 +38,7 @@ def cut(traces: np.ndarray, dt: float, period: float, time: np.ndarray) -> np.nd
     first = np.floor((time - 2 * period - margin) / dt).astype(int)
     columns = first[:, None] + np.arange(int((3.5 * period + 2 * margin) / dt) + 2)
     nearby = np.take_along_axis(traces, columns.clip(0, traces.shape[1] - 1), axis=1)
-    spline = ndimage.spline_filter1d(condition(nearby, dt, period), axis=1, output=np.float32)
-    return _sample(spline, np.asarray(time / dt - first, np.float64), (_AT - LEAD) * period / STEPS / dt)
+    return sample(condition(nearby, dt, period), (time / dt - first)[:, None] + (_AT - LEAD) * period / STEPS / dt)
 
 
 def find(
@@ -104,22 +103,3 @@ def _crossing(wave: np.ndarray, peak: np.ndarray, level: np.ndarray) -> np.ndarr
     last = np.where((wave < level[:, None]) & (peak[:, None] > _AT), _AT, 0).max(1)
     below, above = wave[rows, last], wave[rows, last + 1]
     return last + np.clip((level - below) / np.maximum(above - below, _TINY), 0, 1)
-
-
-@kernel
-def _sample(spline: np.ndarray, centre: np.ndarray, lags: np.ndarray) -> np.ndarray:
-    count, last = spline.shape[0], spline.shape[1] - 1
-    out = np.zeros((count, lags.size), np.float32)
-    for i in range(count):
-        for k in range(lags.size):
-            at = min(max(centre[i] + lags[k], 0.0), last)
-            j = int(at)
-            u = at - j
-            v = 1 - u
-            out[i, k] = (
-                v**3 * spline[i, abs(j - 1)]
-                + (4 - 3 * u * u * (1 + v)) * spline[i, j]
-                + (4 - 3 * v * v * (1 + u)) * spline[i, min(j + 1, last)]
-                + u**3 * spline[i, min(j + 2, last)]
-            ) / 6
-    return out

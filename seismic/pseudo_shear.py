@@ -13,7 +13,7 @@ import numpy as np
 from . import rays
 from .filters import ramp
 from .gates import Event, Spread, delay, paste, stretch
-from .wavelet import smooth
+from .smoothing import smooth
 
 _APERTURE = 1.2  # the integral reaches this much beyond the legs of the farthest S-S ray
 _EDGE = 0.25  # the share of the aperture that is tapered

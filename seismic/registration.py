@@ -1,13 +1,15 @@
 """Match P-S events to P-P events. A registration is the P-S time (s) of every P-P sample of every trace."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from . import background, calibration, structure, tie, wavelet
+from . import background, calibration, splines, structure, tie, wavelet
+from .blocks import by_traces
 from .line_tie import Site
 from .logs import GAMMA_LIMITS
+from .smoothing import smooth
 
 MARGIN = 0.1  # by which a scan must beat chance, which is measured on only the best of its trials
 
@@ -31,18 +33,18 @@ def from_gamma(gamma: np.ndarray, ps_dt: float, pp_axis: np.ndarray) -> np.ndarr
     """The registration that the average Vp/Vs `gamma` (trace, P-S sample) implies."""
     ps_axis = np.arange(gamma.shape[1]) * ps_dt
     pp_times = np.maximum.accumulate(2 * ps_axis / (1 + gamma), axis=1)
-    return np.array([structure.extend(pp_axis, t, ps_axis, ps_axis[-1] / t[-1]) for t in pp_times])
+    return splines.extend_rows(pp_axis, pp_times, ps_axis, ps_axis[-1] / pp_times[:, -1:])
 
 
 def to_pp_axis(ps_times: np.ndarray, pp_dt: float, ps_axis: np.ndarray) -> np.ndarray:
     """The P-P time of each time of `ps_axis`, on each trace: the inverse of a registration."""
     pp_axis = np.arange(ps_times.shape[1]) * pp_dt
-    return np.array([structure.extend(ps_axis, t, pp_axis, pp_axis[-1] / t[-1]) for t in ps_times], np.float32)
+    return splines.extend_rows(ps_axis, ps_times, pp_axis, pp_axis[-1] / ps_times[:, -1:])
 
 
 def average_gamma(ps_times: np.ndarray, pp_dt: float, ps_axis: np.ndarray) -> np.ndarray:
     """The average Vp/Vs from the datum down to each time of `ps_axis`."""
-    later = np.maximum(ps_axis, ps_axis[1])
+    later = np.maximum(ps_axis, ps_axis[1], dtype=np.float32)
     return np.clip(2 * later / to_pp_axis(ps_times, pp_dt, later) - 1, *GAMMA_LIMITS)
 
 
@@ -56,7 +58,7 @@ def through(pp_picks: np.ndarray, ps_picks: np.ndarray, pp_axis: np.ndarray) -> 
     pp_picks, ps_picks = np.r_[0.0, pp_picks], np.r_[0.0, ps_picks]
     start = np.clip(np.searchsorted(pp_picks, pp_picks[-1] - 0.3), 0, pp_picks.size - 2)
     slope = (ps_picks[-1] - ps_picks[start]) / (pp_picks[-1] - pp_picks[start])
-    return structure.extend(pp_axis, pp_picks, ps_picks, slope)
+    return splines.extend(pp_axis, pp_picks, ps_picks, slope)
 
 
 def physical(ps_times: np.ndarray, pp_dt: float, limits: tuple[float, float], anchor: int) -> np.ndarray:
@@ -78,12 +80,17 @@ def to_pp_time(ps: np.ndarray, ps_dt: float, ps_times: np.ndarray, pp_dt: float)
     squeeze = float(np.median(np.diff(ps_times))) / pp_dt
     nyquist = 0.5 / (pp_dt * squeeze)
     gain = np.interp(wavelet.frequencies(ps.shape[1], ps_dt), [0.8 * nyquist, nyquist], [1, 0])
-    mapped = structure.sample(wavelet.convolve(ps, gain), ps_times / ps_dt)
-    return np.where((ps_times >= 0) & (ps_times <= (ps.shape[1] - 1) * ps_dt), mapped, 0).astype(np.float32)
+
+    def mapped(traces: np.ndarray, times: np.ndarray) -> np.ndarray:
+        recorded = (times >= 0) & (times <= (ps.shape[1] - 1) * ps_dt)
+        return splines.sample(wavelet.convolve(traces, gain), times / ps_dt) * recorded
+
+    return by_traces(mapped, ps, ps_times)
 
 
 def common_band(pp: np.ndarray, ps: np.ndarray, weights: np.ndarray, dt: float) -> tuple[np.ndarray, np.ndarray]:
     """Two images on one time axis, filtered to the spectrum that they share at the times that `weights` select."""
+    weights = weights.astype(np.float32)
     resolution = wavelet.mean_frequency(pp * weights, dt) / 6
     a, b = (np.sqrt(wavelet.power(image * weights, dt, resolution)) for image in (pp, ps))
     a, b = a / a.max(), b / b.max()
@@ -161,13 +168,13 @@ def anchored(
     for own, covered in zip(levels[used], coverage[used] > 0, strict=True):
         bend = np.interp(samples, samples[covered], (own - start)[covered])
         bends.append(bend * np.minimum((samples + 1) / (covered.argmax() + 1), 1))
-    return start + np.einsum("wl,wxl->xl", bends, background.shares(traces, places[used], coverage[used]))
+    shares = background.shares(traces, places[used], coverage[used])
+    return start.astype(np.float32) + np.einsum("wl,wxl->xl", np.array(bends, np.float32), shares)
 
 
 def carry(levels: np.ndarray, pp: Layered, ps: Layered) -> np.ndarray:
     """The registration in which each P-P level matches the P-S level that `levels` (trace, level) gives it."""
-    rows = zip(levels, pp.times, ps.times, strict=True)
-    return np.array([structure.extend(pp.axis, a, structure.extend(level, ps.axis, b), 1.5) for level, a, b in rows])
+    return splines.extend_rows(pp.axis, pp.times, splines.extend_rows(levels, ps.axis, ps.times), 1.5)
 
 
 def refine(
@@ -177,11 +184,12 @@ def refine(
 
     Small drifts are left alone: a change of rock makes them too.
     """
-    flat = structure.flatten(to_pp_time(ps.image, ps.dt, times, pp.dt), pp.times, pp.dt)
-    product, period = mismatch(pp.flat(), flat, weights, pp.dt, width)
+    mapped = pp._replace(image=to_pp_time(ps.image, ps.dt, times, pp.dt))
+    product, period = mismatch(pp.flat(), mapped.flat(), weights, pp.dt, width)
     wanted = product[np.rint(places).astype(int)].mean(0)
-    lead = np.angle(product * wanted.conj()) * (np.minimum(np.abs(product), np.abs(wanted)) > 0.4)
-    lead = wavelet.smooth(wavelet.smooth(lead - np.clip(lead, -0.5, 0.5), 2 * period / pp.dt), width / 2, 0)
+    lead = by_traces(lambda own: np.angle(own * wanted.conj()) * (np.minimum(abs(own), abs(wanted)) > 0.4), product)
+    del mapped, product
+    lead = smooth(smooth(lead - np.clip(lead, -0.5, 0.5), 2 * period / pp.dt), width / 2, 0)
     delay = structure.unflatten(-lead * period / (2 * np.pi), pp.times, pp.dt)
     return times + delay * np.gradient(times, pp.dt, axis=1)
 
@@ -190,8 +198,12 @@ def likeness(pp: Layered, mapped: np.ndarray, weights: np.ndarray) -> np.ndarray
     """Each trace's complex correlation with the P-S image `mapped` to P-P time, at the weighted levels."""
     flats = [structure.flatten(image, pp.times, pp.dt) for image in (pp.image, mapped)]
     flats = [flat / wavelet.envelope(np.sqrt((flat**2).mean(0)), 0.1 / pp.dt) for flat in flats]
-    a, b = (wavelet.analytic(flat) * weights for flat in common_band(*flats, weights, pp.dt))
-    return np.sum(b * a.conj(), axis=1) / (np.linalg.norm(a, axis=1) * np.linalg.norm(b, axis=1) + 1e-30)
+
+    def correlation(*pair: np.ndarray) -> np.ndarray:
+        a, b = (wavelet.analytic(flat) * weights for flat in pair)
+        return (np.sum(b * a.conj(), axis=1) / (np.linalg.norm(a, axis=1) * np.linalg.norm(b, axis=1) + 1e-30))[:, None]
+
+    return by_traces(correlation, *common_band(*flats, weights, pp.dt))[:, 0]
 
 
 def mismatch(pp: np.ndarray, ps: np.ndarray, weights: np.ndarray, dt: float, width: float) -> tuple[np.ndarray, float]:
@@ -199,11 +211,16 @@ def mismatch(pp: np.ndarray, ps: np.ndarray, weights: np.ndarray, dt: float, wid
 
     Its angle is the P-S image's lead in phase, and its size their likeness.
     """
-    a, b = (wavelet.analytic(image) * weights.astype(np.float32) for image in common_band(pp, ps, weights, dt))
-    period = 1 / wavelet.mean_frequency(a.real, dt)
+    weights = weights.astype(np.float32)
+    pp, ps = common_band(pp, ps, weights, dt)
+    period = 1 / wavelet.mean_frequency(pp * weights, dt)
 
-    def gated(values: np.ndarray) -> np.ndarray:
-        return wavelet.smooth(wavelet.smooth(values, 4 * period / dt), width, 0)
+    def gated(later: np.ndarray, earlier: np.ndarray, part: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
+        def product(b: np.ndarray, a: np.ndarray) -> np.ndarray:
+            return smooth(part(wavelet.analytic(b) * wavelet.analytic(a).conj()) * weights**2, 4 * period / dt)
 
-    size = np.sqrt(np.maximum(gated(np.abs(a) ** 2) * gated(np.abs(b) ** 2), 0))
-    return gated(b * a.conj()) / (size + 0.01 * size.max() + 1e-30), period
+        return smooth(by_traces(product, later, earlier), width, 0)
+
+    size = np.sqrt(np.maximum(gated(pp, pp, np.real) * gated(ps, ps, np.real), 0))
+    size += 0.01 * size.max() + 1e-30
+    return gated(ps, pp, np.asarray) / size, period

@@ -7,7 +7,7 @@ t + delay × (offset / longest offset)².
 import numpy as np
 from scipy import fft, ndimage
 
-from . import structure
+from . import splines
 
 _TRIALS = 9
 
@@ -54,7 +54,7 @@ def expand(field: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> np.ndarr
 
 def flatten(traces: np.ndarray, share: np.ndarray | float, dt: float, delay: np.ndarray) -> np.ndarray:
     """Remove a `delay` (trace, time) from traces whose offsets are `share` of the longest."""
-    return structure.sample(traces, np.arange(traces.shape[1]) + np.reshape(share, (-1, 1)) ** 2 * delay / dt)
+    return splines.sample(traces, np.arange(traces.shape[1]) + np.reshape(share, (-1, 1)) ** 2 * delay / dt)
 
 
 def semblance(gathers: np.ndarray, fold: np.ndarray) -> np.ndarray:

@@ -3,7 +3,8 @@
 import numpy as np
 from scipy import ndimage, sparse
 
-from .shift import best_lags
+from .jit import kernel
+from .shift import best_lags, correlate
 
 MIX = np.array([0.3, 0.7, 1.0, 0.7, 0.3], np.float32)  # of neighbouring bins in a pilot
 
@@ -12,6 +13,40 @@ def sum_by(index: np.ndarray, rows: np.ndarray, count: int) -> np.ndarray:
     """The sums of the `rows` that share an `index`, from 0 to `count` - 1."""
     ones = np.ones(len(index), np.float32)
     return sparse.csr_array((ones, (index, np.arange(len(index)))), (count, len(index))) @ rows
+
+
+@kernel
+def add_live(traces: np.ndarray, index: np.ndarray, sums: np.ndarray, fold: np.ndarray) -> None:
+    """Add each trace to its row of `sums`, and count its live samples in `fold`."""
+    for i in range(len(traces)):
+        trace, total, count = traces[i], sums[index[i]], fold[index[i]]
+        for j in range(len(trace)):
+            total[j] += trace[j]
+            count[j] += np.float32(trace[j] != 0)
+
+
+def correlate_with_others(
+    traces: np.ndarray, index: np.ndarray, sums: np.ndarray, weights: np.ndarray, lags: int
+) -> np.ndarray:
+    """Normalised correlations (trace, lag) with the pilots: each trace's row of `sums`, less itself, and weighted."""
+    pilots = np.empty_like(traces)
+    norms = _pilots(traces, index, sums, weights, pilots)
+    return correlate(traces, pilots, lags) / np.maximum(norms, 1e-20)[:, None]
+
+
+@kernel
+def _pilots(
+    traces: np.ndarray, index: np.ndarray, sums: np.ndarray, weights: np.ndarray, pilots: np.ndarray
+) -> np.ndarray:
+    norms = np.empty(len(traces), np.float32)
+    for i in range(len(traces)):
+        trace, total, weight, pilot = traces[i], sums[index[i]], weights[index[i]], pilots[i]
+        own = theirs = np.float32(0)
+        for j in range(len(trace)):
+            pilot[j] = (total[j] - trace[j]) * weight[j] * np.float32(trace[j] != 0)
+            own, theirs = own + trace[j] * trace[j], theirs + pilot[j] * pilot[j]
+        norms[i] = np.sqrt(own * theirs)
+    return norms
 
 
 def mixed(sums: np.ndarray) -> np.ndarray:

@@ -8,7 +8,8 @@ def medians(group: np.ndarray, value: np.ndarray, weight: np.ndarray, size: int,
     """Return the weighted median of each of `size` groups, with a vote of weight `doubt` for 0."""
     group, value = np.r_[group, np.arange(size)], np.r_[value, np.zeros(size)]
     weight = np.r_[weight, np.full(size, doubt + 1e-6)]
-    order = np.lexsort((value, group))
+    order = np.argsort(value)
+    order = order[np.argsort(group[order].astype(np.min_scalar_type(size)), kind="stable")]  # quicker than lexsort
     mass, count = np.bincount(group, weight, size), np.bincount(group, minlength=size)
     middle, end = np.searchsorted(np.cumsum(weight[order]), np.cumsum(mass) - mass / 2), np.cumsum(count)
     return value[order][middle.clip(end - count, end - 1)]  # on a long line, rounding outweighs an empty group

@@ -16,8 +16,9 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage
 
-from . import onsets, pilots, structure, traveltimes
+from . import onsets, pilots, splines, traveltimes
 from .first_breaks import Picks
+from .smoothing import gaussian
 from .traveltimes import Each, Spread
 from .weathering import Branch
 
@@ -39,9 +40,11 @@ class Search(NamedTuple):
 
 def search(each: Each, spread: Spread, dt: float, period: float, p_wave: Branch, p_time: np.ndarray) -> Search:
     """Look for a shear refraction of about this `period`, behind the P refraction and its times `p_time`."""
+    sigma, every = period / dt / 8, max(1, int(period / dt / _STEPS))
+    dt *= every
 
     def smoothed(function: Callable[..., Any], **columns: np.ndarray) -> list[Any]:
-        return each(partial(_low_passed, function, period / dt / 8), **columns)
+        return each(partial(_low_passed, function, sigma, every), **columns)
 
     cell = max(1, round(period / dt / _CELLS))
     classes = (_CLASSES * spread.distance / (1.0001 * spread.distance.max())).astype(int)
@@ -74,9 +77,9 @@ def _least_intercept(p_wave: Branch, period: float) -> float:
     return max(1.3 * p_wave.intercept, period / 3)
 
 
-def _low_passed(function: Callable[..., Any], sigma: float, traces: np.ndarray, **columns: np.ndarray) -> Any:
+def _low_passed(function: Callable[..., Any], sigma: float, every: int, traces: np.ndarray, **columns: Any) -> Any:
     """The reflections that cross a shear refraction are of higher frequency than it is."""
-    return function(ndimage.gaussian_filter1d(traces, sigma, axis=1, truncate=3.0), **columns)
+    return function(gaussian(traces, sigma, every), **columns)
 
 
 def _rise(
@@ -94,7 +97,7 @@ def _along(
     traces: np.ndarray, group: np.ndarray, time: np.ndarray, used: np.ndarray, dt: float, lags: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Sums of the traces around `time`, each scaled to unit energy."""
-    cut = structure.sample(np.nan_to_num(traces), (time[:, None] + lags) / dt).astype(np.float64)
+    cut = splines.sample(np.nan_to_num(traces), (time[:, None] + lags) / dt).astype(np.float64)
     return _sums(group, cut * (used / (np.linalg.norm(cut, axis=1) + 1e-300))[:, None])
 
 

@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from . import dix, structure, wavelet
+from . import dix, splines, wavelet
 from .gates import cut, delay, power
+from .smoothing import smooth
 
 
 class Pick(NamedTuple):
@@ -29,8 +30,8 @@ def strong_events(pp: np.ndarray, ps: np.ndarray, dt: float, separation: float) 
     """Times, at least `separation` s apart, of events that stand out in both of two flattened, registered stacks."""
     strength = np.ones(pp.shape[1])
     for section in (pp, ps):
-        energy = np.mean(np.abs(wavelet.analytic(wavelet.smooth(section, 3, axis=0))) ** 2, axis=0)
-        strength *= wavelet.smooth(energy, separation / dt / 6) / (wavelet.smooth(energy, 3 * separation / dt) + 1e-30)
+        energy = np.mean(np.abs(wavelet.analytic(smooth(section, 3, axis=0))) ** 2, axis=0)
+        strength *= smooth(energy, separation / dt / 6) / (smooth(energy, 3 * separation / dt) + 1e-30)
     peaks = 1 + np.flatnonzero((strength[1:-1] > strength[:-2]) & (strength[1:-1] >= strength[2:]))
     chosen: list[int] = []
     for peak in peaks[np.argsort(-strength[peaks])]:
@@ -96,9 +97,9 @@ def stack(gathers: np.ndarray, dt: float, offsets: np.ndarray, velocity: np.ndar
     for plane, offset in zip(gathers, offsets, strict=True):
         position = np.hypot(time, offset / velocity) / dt
         live = np.take_along_axis(plane != 0, np.minimum(np.rint(position).astype(np.intp), time.size - 1), axis=1)
-        total += structure.sample(plane, position) * live
+        total += splines.sample(plane, position) * live
         fold += live
-    return total / np.maximum(wavelet.smooth(fold, 0.02 / dt), 1)
+    return total / np.maximum(smooth(fold, 0.02 / dt), 1)
 
 
 def anisotropy(pp_time: np.ndarray, ss_time: np.ndarray, vp: np.ndarray, vs: np.ndarray) -> Anisotropy:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
-from . import wavelet
+from . import smoothing, wavelet
 from .filters import padded_length, ramp
 from .gates import stretch
 from .rotation import rotate, wrapped
@@ -99,7 +99,7 @@ def mean_stretch(distance: np.ndarray, reach: np.ndarray, velocity: np.ndarray, 
     Converted waves vanish at zero offset, so the nearest traces count for less.
     """
     time = np.maximum(np.arange(reach.size), 1) * dt
-    gradient = wavelet.smooth(np.gradient(np.log(velocity), dt) * time, 0.1 / dt)
+    gradient = smoothing.smooth(np.gradient(np.log(velocity), dt) * time, 0.1 / dt)
     typical = np.quantile(distance, np.linspace(0.01, 0.99, 50))[:, None]
     weights = np.minimum(typical, reach / 4) * (typical <= reach) + 1e-9
     return np.average(stretch(typical, time, velocity, gradient), axis=0, weights=weights)
@@ -231,7 +231,7 @@ def _shared(a: np.ndarray, b: np.ndarray) -> np.ndarray:
 
 def _weights(radial: np.ndarray, transverse: np.ndarray, dt: float) -> np.ndarray:
     """One gain for both components, under which every time and trace counts about alike; 0 in the mutes."""
-    energy = wavelet.smooth(wavelet.smooth(radial**2 + transverse**2, 0.1 / dt), 2, axis=0)
+    energy = smoothing.smooth(smoothing.smooth(radial**2 + transverse**2, 0.1 / dt), 2, axis=0)
     return (radial != 0) / (energy + np.float32(0.1 * np.mean(energy) + 1e-30))
 
 

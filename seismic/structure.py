@@ -4,45 +4,34 @@ A level is named by its time on one reference trace. `times[trace, level]` is th
 """
 
 import numpy as np
-from scipy import ndimage
 
 from . import tie, wavelet
-from .wavelet import smooth
+from .blocks import by_traces, spans
+from .smoothing import smooth
+from .splines import extend_rows, sample
 
 _LARGEST_THROW = 0.12  # s
-
-
-def sample(traces: np.ndarray, positions: np.ndarray) -> np.ndarray:
-    """Each trace at its row of `positions` (fractional samples), by cubic spline. The end values hold outside."""
-    traces, positions = np.atleast_2d(traces), np.atleast_2d(positions)
-    spline = np.pad(ndimage.spline_filter1d(traces, 3, output=np.float32), ((0, 0), (1, 2)), "reflect")
-    positions = np.clip(positions, 0, traces.shape[1] - 1).astype(np.float32)
-    whole = np.floor(positions)
-    f, g = positions - whole, 1 - positions + whole
-    first = whole.astype(np.intp) + spline.shape[1] * np.arange(len(traces))[:, None]
-    a, b, c, d = (spline.take(first + k) for k in range(4))
-    return (a * g * g * g + b * (4 - 3 * f * f * (1 + g)) + c * (4 - 3 * g * g * (1 + f)) + d * f * f * f) / 6
-
-
-def extend(at: np.ndarray, x: np.ndarray, y: np.ndarray, slope: float = 1.0) -> np.ndarray:
-    """Linear interpolation of y(x) that goes on beyond the ends with the given slope."""
-    return np.interp(at, x, y - slope * x) + slope * at
 
 
 def invert(times: np.ndarray, dt: float, axis: np.ndarray | None = None) -> np.ndarray:
     """Turn a rising map, sampled every `dt`, into its inverse at the times `axis` (by default, the same samples)."""
     own = np.arange(times.shape[1]) * dt
-    return np.array([extend(own if axis is None else axis, row, own) for row in times], np.float32)
+    return extend_rows(own if axis is None else axis, times, own)
 
 
 def flatten(section: np.ndarray, times: np.ndarray, dt: float) -> np.ndarray:
     """The section by level, in which the layering is flat."""
-    return sample(section, times / dt)
+    return by_traces(lambda traces, own: sample(traces, own / dt), section, times)
 
 
 def unflatten(flat: np.ndarray, times: np.ndarray, dt: float) -> np.ndarray:
-    """Values by level, back in time."""
-    return sample(flat, invert(times, dt) / dt)
+    """Values by level, back in time: one section, or several along a first axis."""
+
+    def in_time(block: np.ndarray, own: np.ndarray) -> np.ndarray:
+        positions = invert(own, dt) / dt
+        return sample(block, positions) if block.ndim == 2 else np.array([sample(one, positions) for one in block])
+
+    return by_traces(in_time, flat, times)
 
 
 def follow(section: np.ndarray, dt: float, spacing: float, reference: int) -> np.ndarray:
@@ -65,13 +54,12 @@ def follow(section: np.ndarray, dt: float, spacing: float, reference: int) -> np
     for x in range(reference - 1, -1, -1):
         times[x] = times[x + 1] - np.interp(times[x + 1], levels, dips[x])
     times = _rising(times, dt)
-    flat, steps, size = flatten(traces, times, dt), np.zeros(times.shape), max(round(80 / spacing), 3)
+    flat, steps, size = flatten(traces, times, dt), np.zeros_like(times), max(round(80 / spacing), 3)
     for side in (np.arange(reference, len(section)), np.arange(reference, -1, -1)):
         _across_faults(flat, dt, np.array_split(side, max(side.size // size, 1)), steps)
     if steps.any():
-        times = np.array(
-            [extend(levels + step, levels, row) for step, row in zip(steps, times, strict=True)], np.float32
-        )
+        times = extend_rows(levels + steps, levels, times)
+    del dips, steps
     for apart in (60, 200, 600, 1200):  # m
         lag = int(np.clip(apart / spacing, 1, len(section) // 2))
         stride = max(lag // 8, 1)
@@ -84,7 +72,7 @@ def follow(section: np.ndarray, dt: float, spacing: float, reference: int) -> np
         flat = flatten(traces, _rising(times, dt), dt)
         times += _delays(flat, smooth(flat, max(reach / spacing, 2), 0), dt, gate, 40 / spacing)
     times = _rising(times, dt)
-    return np.array([extend(levels, times[reference], row) for row in times], np.float32)
+    return extend_rows(levels, times[reference], times)
 
 
 def _across_faults(flat: np.ndarray, dt: float, blocks: list[np.ndarray], shifts: np.ndarray) -> None:
@@ -127,30 +115,36 @@ def _delays(traces: np.ndarray, pilots: np.ndarray, dt: float, gate: float, widt
 
     Where the two do not cohere, the estimate falls back on longer gates and at last on the whole trace.
     """
-    a, b = wavelet.analytic(traces), wavelet.analytic(pilots)
-    product, energy = b * a.conj(), smooth(np.abs(a) ** 2 + np.abs(b) ** 2, gate / 3) / 2 + 1e-6
-    weight = (np.abs(smooth(product, gate / 3)) / energy) ** 4 / energy
-    product *= weight
-    whole = product.sum(1, keepdims=True)
-    turn = np.exp(1j * np.angle(whole))  # a static moves the whole of one trace
-    # The phase that one sample's delay makes, in the part of the traces that they share.
-    radians = np.angle(np.sum(b[:, 1:] * (a * weight)[:, :-1].conj() * turn.conj()))
-    product = smooth(product * turn.conj(), width, 0)
-    local = smooth(product, gate) + 0.05 * smooth(product, 3 * gate)
-    lead = np.arctan2(local.imag, np.maximum(local.real, 0) + 0.02)  # unlike the angle, it fades out in noise
-    return (np.angle(turn) + lead) * np.float32(dt / max(radians, 0.02))
+    products, statics, lagged = np.empty(traces.shape, np.complex64), np.empty((len(traces), 1), np.float32), 0j
+    for span in spans(len(traces)):
+        a, b = wavelet.analytic(traces[span]), wavelet.analytic(pilots[span])
+        product, energy = b * a.conj(), smooth(np.abs(a) ** 2 + np.abs(b) ** 2, gate / 3) / 2 + 1e-6
+        weight = np.square(np.square(np.abs(smooth(product, gate / 3)) / energy)) / energy
+        statics[span] = np.angle((product * weight).sum(1, keepdims=True))  # a static moves the whole of one trace
+        turned = weight * np.exp(-1j * statics[span])
+        products[span] = product * turned
+        lagged += np.sum(b[:, 1:] * (a.conj() * turned)[:, :-1])
+    radians = np.angle(lagged)  # the phase that one sample's delay makes, in the part of the traces that they share
+
+    def delays(product: np.ndarray, static: np.ndarray) -> np.ndarray:
+        local = smooth(product, gate) + 0.05 * smooth(product, 3 * gate)
+        lead = np.arctan2(local.imag, np.maximum(local.real, 0) + 0.02)  # unlike the angle, it fades out in noise
+        return (static + lead) * np.float32(dt / max(radians, 0.02))
+
+    return by_traces(delays, smooth(products, width, 0), statics)
 
 
 def _rising(times: np.ndarray, dt: float) -> np.ndarray:
     """Keep levels from crossing: no layer thins to less than a quarter."""
-    ramp = np.arange(times.shape[1]) * dt / 4
-    return np.maximum.accumulate(times - ramp, axis=1) + ramp
+    ramp = np.arange(times.shape[1], dtype=np.float32) * np.float32(dt / 4)
+    return by_traces(lambda rows: np.maximum.accumulate(rows - ramp, axis=1) + ramp, times)
 
 
 def local_mean(flat: np.ndarray, trace: float, width: float) -> np.ndarray:
     """The Gaussian-weighted mean of the traces about `trace`; `width` is in traces."""
     weights = np.exp(-0.5 * ((np.arange(len(flat)) - trace) / max(width, 0.3)) ** 2)
-    return weights @ flat / weights.sum()
+    near = weights > 1e-12 * weights.max()
+    return weights[near] @ flat[near] / weights.sum()
 
 
 def semblance(flat: np.ndarray, gate: float) -> np.ndarray:

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.csgraph import reverse_cuthill_mckee
 from scipy.sparse.linalg import splu
 
 OFFSET_CLASSES = 30
@@ -32,10 +33,14 @@ def decompose(
     design = sparse.csr_array((np.ones(columns.size), columns.ravel(), np.arange(0, columns.size + 1, 3)))
     damping = sparse.diags_array(np.where(np.arange(columns.max() + 1) < shots + receivers, DAMPING, 1e-9))
 
+    # Stations in their order along the line, and the offsets last, keep the factors within a narrow band.
+    stations = design[:, : shots + receivers]
+    order = np.r_[reverse_cuthill_mckee((stations.T @ stations).tocsr()), shots + receivers : columns.max() + 1]
+
     def fit(data: np.ndarray, weights: np.ndarray) -> np.ndarray:
         weighted = design.T * weights
-        factors = splu((weighted @ design + damping).tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0)
-        return factors.solve(np.column_stack([weighted @ column for column in data.T]))
+        factors = splu((weighted @ design + damping).tocsc()[order][:, order], "NATURAL", diag_pivot_thresh=0)
+        return factors.solve(np.column_stack([weighted @ column for column in data.T])[order])[np.argsort(order)]
 
     level, weights = values.mean(axis=1, keepdims=True), np.ones(len(values))
     for _ in range(2):

@@ -6,7 +6,7 @@ import numpy as np
 
 from .background import WellModel
 from .inversion import differentiate, low_pass
-from .wavelet import smooth
+from .smoothing import smooth
 
 _UNLOGGED = 0.035  # the least error of a trend that no log supports
 

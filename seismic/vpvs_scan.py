@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from scipy import ndimage
 from scipy.optimize import least_squares
 
-from . import dix, moveout, rays, structure
+from . import dix, moveout, rays, splines
 from .jit import kernel
 from .robust import scatter, trust
 
@@ -117,7 +117,7 @@ def _polish(gather: np.ndarray, offset: np.ndarray, dt: float, period: float, cu
     error = semblance = 0.0
     for _ in range(8):
         times = ps_time(curve[0], offset, curve[1], curve[2])
-        event = structure.sample(gather, (times[:, None] + lags) / dt - first[:, None]).astype(np.float64)
+        event = splines.sample(gather, (times[:, None] + lags) / dt - first[:, None]).astype(np.float64)
         pilot = event.mean(0)
         wavelet, slope, event = pilot * taper, np.gradient(pilot, lags) * taper, event * taper
         amplitude, lag = np.linalg.lstsq(np.column_stack([wavelet, -slope]), event.T)[0]  # lag × amplitude

@@ -3,7 +3,10 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft, ndimage
+from scipy import fft
+
+from .blocks import by_traces, spans
+from .smoothing import smooth
 
 
 def padded_length(samples: int) -> int:
@@ -19,8 +22,12 @@ def frequencies(samples: int, dt: float) -> np.ndarray:
 def convolve(traces: np.ndarray, spectrum: np.ndarray) -> np.ndarray:
     """Apply the filter with this spectrum along the last axis."""
     length = padded_length(traces.shape[-1])
-    spectra = fft.rfft(traces, length)
-    return fft.irfft(spectra * spectrum.astype(spectra.dtype), length)[..., : traces.shape[-1]]
+
+    def filtered(block: np.ndarray) -> np.ndarray:
+        spectra = fft.rfft(block, length)
+        return fft.irfft(spectra * spectrum.astype(spectra.dtype), length, overwrite_x=True)[..., : block.shape[-1]]
+
+    return by_traces(filtered, traces) if spectrum.ndim < 2 else filtered(traces)
 
 
 def ricker(frequency: np.ndarray, peak: float) -> np.ndarray:
@@ -37,9 +44,13 @@ def ormsby(frequency: np.ndarray, corners: tuple[float, float, float, float]) ->
 def analytic(traces: np.ndarray, refinement: int = 1) -> np.ndarray:
     """The complex traces, sampled `refinement` times more finely."""
     length = padded_length(traces.shape[-1])
-    spectra = fft.rfft(traces, length)
-    spectra[..., 1:-1] *= 2
-    return fft.ifft(spectra * refinement, length * refinement)[..., : traces.shape[-1] * refinement]
+
+    def complex_traces(block: np.ndarray) -> np.ndarray:
+        spectra = fft.rfft(block, length)
+        spectra[..., 1:-1] *= 2
+        return fft.ifft(spectra * refinement, length * refinement)[..., : block.shape[-1] * refinement]
+
+    return by_traces(complex_traces, traces)
 
 
 def rotate(traces: np.ndarray, degrees: float) -> np.ndarray:
@@ -59,8 +70,12 @@ def cross_spectrum(a: np.ndarray, b: np.ndarray, dt: float, resolution: float | 
 
     The resolution may differ from frequency to frequency.
     """
-    length = padded_length(a.shape[-1])
-    product = np.atleast_2d(fft.rfft(a, length) * fft.rfft(b, length).conj()).mean(0).astype(complex)
+    length, same = padded_length(a.shape[-1]), a is b
+    a, b = np.broadcast_arrays(*np.atleast_2d(a, b))
+    product = np.zeros(length // 2 + 1, complex)
+    for span in spans(len(a)):
+        spectra = fft.rfft(a[span], length)
+        product += (spectra * (spectra if same else fft.rfft(b[span], length)).conj()).sum(0) / len(a)
     if np.ndim(resolution):
         frequency = fft.rfftfreq(length, dt)
         kernel = np.exp(-0.5 * np.minimum(((frequency - frequency[:, None]) / np.c_[resolution]) ** 2, 200))
@@ -124,15 +139,10 @@ def least_squares(traces: np.ndarray, reflectivity: np.ndarray, weights: np.ndar
 
 def envelope(traces: np.ndarray, length: float, live: np.ndarray | float = 1.0) -> np.ndarray:
     """The running RMS under a Gaussian of `length` samples (one standard deviation), over the `live` weights."""
-    weights = np.broadcast_to(live, traces.shape).astype(traces.dtype)
-    energy, count = (smooth(a, length) for a in (traces**2 * weights, weights))
-    level = np.sqrt(np.maximum(energy, 0) / np.maximum(count, 1e-3))
-    return np.maximum(level, 1e-3 * level.max() + 1e-20)
 
+    def running_rms(block: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        energy, count = (smooth(a, length) for a in (block**2 * weights, weights))
+        return np.sqrt(np.maximum(energy, 0) / np.maximum(count, 1e-3))
 
-def smooth(values: np.ndarray, length: float, axis: int = -1) -> np.ndarray:
-    """Nearly Gaussian smoothing, at a cost that does not grow with `length` (samples, one standard deviation)."""
-    size = 2 * round((np.sqrt(4 * length**2 + 1) - 1) / 2) + 1
-    for _ in range(3 if size > 1 else 0):
-        values = ndimage.uniform_filter1d(values, size, axis, mode="reflect")
-    return values
+    level = by_traces(running_rms, traces, np.broadcast_to(np.asarray(live, traces.dtype), traces.shape))
+    return np.maximum(level, 1e-3 * level.max() + 1e-20, out=level)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import io
 import json
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -100,15 +99,22 @@ def rebuild(spec: Any, array: Callable[[str], np.ndarray], other: Callable[[str,
 
 
 def dumps(value: Any) -> bytes:
-    """A value as one NumPy archive, whose members carry checksums."""
+    """A value as one line of JSON, and then the bytes of its arrays."""
     flattener = Flattener()
-    spec = json.dumps(flattener.describe(value, "value")).encode()
-    arrays: dict[str, Any] = {path: array for path, (array, _) in flattener.arrays.items()}
-    buffer = io.BytesIO()
-    np.savez(buffer, spec=np.frombuffer(spec, np.uint8), allow_pickle=False, **arrays)
-    return buffer.getvalue()
+    spec, layout, pieces, offset = flattener.describe(value, "value"), {}, [], 0
+    for path, (array, _) in flattener.arrays.items():
+        layout[path] = (array.dtype.str, array.shape, offset)
+        pieces.append(np.ascontiguousarray(array).reshape(-1).view(np.uint8))  # refuses Python objects
+        offset += array.nbytes
+    return b"".join([json.dumps([spec, layout]).encode(), b"\n", *pieces])
 
 
 def loads(packed: bytes) -> Any:
-    archive = np.load(io.BytesIO(packed))
-    return rebuild(json.loads(archive["spec"].tobytes()), archive.__getitem__)
+    start = packed.index(b"\n") + 1
+    spec, layout = json.loads(packed[:start])
+
+    def array(path: str) -> np.ndarray:
+        dtype, shape, offset = layout[path]
+        return np.ndarray(shape, dtype, packed, start + offset).copy()
+
+    return rebuild(spec, array)

@@ -23,6 +23,8 @@ Part = TypeVar("Part")
 Result = TypeVar("Result")
 Set = TypeVar("Set", bound=TraceSet)
 CUBE_BINS = 128  # bins in a chunk of one plane: a compromise between reading gathers and reading planes
+_STRETCHES = 16  # to a line: each task costs the driver and the scheduler some milliseconds
+_LONGEST_STRETCH = 8  # chunks
 
 
 @dataclass
@@ -66,6 +68,11 @@ class Job:
     def split(self, traces: Set, by: str | np.ndarray = "shot", chunks: float = 1) -> list[Set]:
         """Parts of a few megabytes, each of whole groups; `chunks` scales their size."""
         return traces.split(by, max(1, int(chunks * self.passes.chunk_bytes) // (4 * traces.samples)))
+
+    def stretches(self, traces: Set) -> list[Set]:
+        """Runs of whole shots, for a function that takes them block by block. A long line gets longer ones."""
+        chunks = 4 * traces.samples * len(traces) / self.passes.chunk_bytes
+        return self.split(traces, chunks=float(np.clip(chunks / _STRETCHES, 1, _LONGEST_STRETCH)))
 
     def map(self, function: Callable[[Part], Result], parts: Sequence[Part]) -> list[Result]:
         """Run `function` on each part, on the workers.

@@ -13,6 +13,7 @@ from ..storage import arrays, values
 from ..storage.store import CHUNKING, Checkpoint
 
 CHUNK_BYTES = 8 << 20
+_SENT_BYTES = 64 << 10  # a longer note is read from the store, so that the scheduler carries no data
 
 
 class Executor(Protocol):
@@ -76,7 +77,7 @@ class Passes:
         named = [(f"{self._passes}-{index}-of-{len(parts)}", part) for index, part in enumerate(parts)]
         return self._results(partial(_run_chunk, function, self.checkpoint), named)
 
-    def _results(self, work: Callable[[Any], bytes], chunks: list[tuple[str, Any]]) -> Iterator[Any]:
+    def _results(self, work: Callable[[Any], bytes | None], chunks: list[tuple[str, Any]]) -> Iterator[Any]:
         noted = self.checkpoint.notes()
         fresh = self.executor.map(work, [chunk for chunk in chunks if chunk[0] not in noted])
         self.progress(self.computed + self.reused, self._chunks)
@@ -84,7 +85,9 @@ class Passes:
             if name in noted and (note := self.checkpoint.read_note(name)):
                 self.reused += 1
             else:
-                note = next(self.executor.map(work, [(name, part)]) if name in noted else fresh)
+                sent = next(self.executor.map(work, [(name, part)]) if name in noted else fresh)
+                if not (note := sent or self.checkpoint.read_note(name)):
+                    raise OSError(f"{self.checkpoint.url} does not show what a worker has just written to it")
                 self.computed += 1
             result, wrote = values.loads(note)
             if wrote:
@@ -104,10 +107,11 @@ class Passes:
         return array
 
 
-def _run_chunk(function: Callable[[Any], Any], checkpoint: Checkpoint, chunk: tuple[str, Any]) -> bytes:
+def _run_chunk(function: Callable[[Any], Any], checkpoint: Checkpoint, chunk: tuple[str, Any]) -> bytes | None:
     name, part = chunk
-    if note := checkpoint.read_note(name):  # Dask runs a finished task again when it loses the result
-        return note
-    with arrays.noting_writes() as wrote:
-        result = function(part)
-    return checkpoint.write_note(name, result, wrote)
+    note = checkpoint.read_note(name)  # Dask runs a finished task again when it loses the result
+    if not note:
+        with arrays.noting_writes() as wrote:
+            result = function(part)
+        note = checkpoint.write_note(name, result, wrote)
+    return note if len(note) <= _SENT_BYTES else None

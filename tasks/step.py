@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationInfo
 
-from ..storage.model import Traces
+from ..storage.model import Table, Traces
 from .docstrings import describe_fields
 
 if TYPE_CHECKING:
@@ -111,6 +111,10 @@ class Filter(Step):
     def apply(self, traces: Traces, design: Any) -> Traces:
         """Filter one block; its `data` may be overwritten."""
         raise NotImplementedError
+
+    def narrowed(self, design: Any, headers: Table) -> Any:
+        """What these traces need of a design that grows with the line. It is sent to the workers with each part."""
+        return design
 
     @classmethod
     def needs(cls) -> tuple[Need, ...]:

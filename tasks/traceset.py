@@ -39,6 +39,9 @@ class Link:
     design: Any
     dt: float
 
+    def narrowed(self, headers: Table) -> Link:
+        return replace(self, design=self.step.narrowed(self.design, headers))
+
 
 @dataclass(frozen=True)
 class TraceSet:
@@ -114,7 +117,9 @@ class TraceSet:
             chosen, halo = whole, ~np.isin(whole, chosen)
         rows = chosen if self.known_rows is None else self.known_rows[chosen]
         source = getattr(self.source, "narrowed", lambda _: self.source)(rows)
-        return replace(self, source=source, known=self.known.take(chosen), known_rows=rows, halo=halo)
+        known = self.known.take(chosen)
+        chain = tuple(link.narrowed(known) for link in self.chain) if len(known) else self.chain
+        return replace(self, source=source, known=known, chain=chain, known_rows=rows, halo=halo)
 
     def split(self, by: str | np.ndarray = "shot", size: int = 2000) -> list[Self]:
         """Parts of about `size` traces, each with whole groups of a header (or of one value for each row)."""

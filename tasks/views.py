@@ -119,7 +119,7 @@ def _well_curve(well: dict, section: Section, product: str, shift: float) -> Cur
     }.get(product.removesuffix("_depth").removesuffix("_ps_time"), (None, None))
     if log is None or logged is None or not logged.any():
         return Curve(well["name"], along, at, "log")
-    smooth = seismic.wavelet.smooth(log, LOG_SMOOTHING / np.median(np.diff(logs.pp_time)))
+    smooth = seismic.smoothing.smooth(log, LOG_SMOOTHING / np.median(np.diff(logs.pp_time)))
     values = np.where(np.interp(at, times, logged) > 0.5, np.interp(at, times, smooth), np.nan)
     return Curve(well["name"], along, at, "log", values)
 

@@ -62,7 +62,7 @@ class DensityTerm(Step):
             model = seismic.background.WellModel.of(sites, registration["pp_levels"], pp.dt)
             contrast = seismic.inversion.differentiate(model.rock()[2])
         pp_times = seismic.registration.to_pp_axis(registration["times"], pp.dt, ps.times)
-        contrast = seismic.structure.sample(contrast, pp_times / pp.dt) * np.gradient(pp_times / pp.dt, axis=1)
+        contrast = seismic.splines.sample(contrast, pp_times / pp.dt) * np.gradient(pp_times / pp.dt, axis=1)
         weight = radial_calibration["weights"][2] if density_weight is None else density_weight.data
         term = (weight * seismic.wavelet.convolve(contrast, radial_calibration["wavelet"])).astype(np.float32)
         term *= (ps.data != 0) & (pp_times <= pp.times[-1])

@@ -113,7 +113,7 @@ class Isochrons(Step):
 
 
 def _registered(registration: dict[str, Any], pp_times: np.ndarray, dt: float) -> np.ndarray:
-    return seismic.structure.sample(registration["times"], pp_times / dt)
+    return seismic.splines.sample(registration["times"], pp_times / dt)
 
 
 def _show(job: Job, pp: Section, names: list[str], times: np.ndarray, gamma: np.ndarray, error: np.ndarray) -> None:

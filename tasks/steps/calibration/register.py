@@ -163,7 +163,7 @@ class Register(Step):
 
 def _tell(job: Job, pp: Section, mapped: Section, times: np.ndarray, weights: np.ndarray, by_trace: np.ndarray) -> None:
     likeness = float(by_trace.mean())
-    lost = pp.line["cdp"][seismic.wavelet.smooth(by_trace, 100 / pp.spacing) < 0.4 * np.quantile(by_trace, 0.8)]
+    lost = pp.line["cdp"][seismic.smoothing.smooth(by_trace, 100 / pp.spacing) < 0.4 * np.quantile(by_trace, 0.8)]
     known = pp.times[1:][weights[1:] >= 0.5 * weights[1:].max()]
     focus = (float(known[0]), float(known[-1]))
     average = 2 * np.median(times[:, round(focus[1] / pp.dt)]) / focus[1] - 1
@@ -176,7 +176,7 @@ def _tell(job: Job, pp: Section, mapped: Section, times: np.ndarray, weights: np
             "cannot be trusted there. If a fault or a gap is the cause, give horizons.",
             "horizons",
         )
-    gamma = seismic.wavelet.smooth(seismic.registration.interval_gamma(times, pp.dt), 0.05 / pp.dt)
+    gamma = seismic.smoothing.smooth(seismic.registration.interval_gamma(times, pp.dt), 0.05 / pp.dt)
     traces, samples = (
         a.ravel()
         for a in np.mgrid[: len(times) : max(round(100 / pp.spacing), 1), : pp.times.size : max(round(0.05 / pp.dt), 1)]
@@ -206,6 +206,6 @@ def _layered(image: Section, times: Any, reference: int) -> Layered:
 def _with_shear(well: StoredWell, times: np.ndarray, dt: float) -> StoredWell:
     """The well, with Vs from the registration's interval Vp/Vs wherever it has no shear log."""
     site = site_of(well)
-    gamma = seismic.wavelet.smooth(seismic.registration.interval_gamma(site.along(times, "pp", dt), dt), 0.05 / dt)
+    gamma = seismic.smoothing.smooth(seismic.registration.interval_gamma(site.along(times, "pp", dt), dt), 0.05 / dt)
     at_depths = np.interp(site.logs.pp_time, np.arange(gamma.size) * dt, gamma)
     return with_logs(well, seismic.logs.with_shear(site.logs, at_depths))

@@ -35,7 +35,7 @@ class MuteBursts(Filter):
 
     def design(self, job: Job, gathers: TraceSet) -> dict[str, Any]:
         window = max(1, round(self.window_ms / 1000 / gathers.dt))
-        level = np.concatenate(job.map(partial(_levels, window), job.split(gathers)))
+        level = np.concatenate(job.map(partial(_levels, window), job.stretches(gathers)))
         share = 2 / 3 if job.mode == "ps" else 1 / 2
         points = _points(gathers.headers, share)
         edges = np.quantile(points, np.arange(1, len(points) // _GROUP) / max(1, len(points) // _GROUP))
@@ -57,6 +57,11 @@ class MuteBursts(Filter):
             "Bursts", panel, caption="A few percent is usual; a peak at a strong reflection would mean lost signal."
         )
         return {"window": window, "share": share, "edges": edges, "limit": limit}
+
+    def narrowed(self, design: dict[str, Any], headers: Table) -> dict[str, Any]:
+        points = _points(headers, design["share"])
+        first, last = np.searchsorted(design["edges"], [points.min(), points.max()])
+        return design | {"edges": design["edges"][first:last], "limit": design["limit"][first : last + 1]}
 
     def apply(self, traces: Traces, design: dict[str, Any]) -> Traces:
         place = np.searchsorted(design["edges"], _points(traces.headers, design["share"]))

@@ -38,7 +38,7 @@ class Stack(Step):
         binner = Binner.design(job, self.binning, gathers, line, velocities, gamma)
         sums, fold = np.zeros((2, len(line), gathers.samples), np.float32)
         reach = np.zeros(gathers.samples)
-        for first, part_sums, part_fold, part_reach in job.stream(partial(_sum_shots, binner), job.split(gathers)):
+        for first, part_sums, part_fold, part_reach in job.stream(partial(_sum_shots, binner), job.stretches(gathers)):
             sums[first : first + len(part_sums)] += part_sums
             fold[first : first + len(part_sums)] += part_fold
             reach = np.maximum(reach, part_reach)
@@ -93,6 +93,5 @@ def _sum_shots(binner: Binner, part: TraceSet) -> tuple[int, np.ndarray, np.ndar
     bins, reach = seismic.binning.Bins(1, last - first, part.samples), np.zeros(part.samples, np.float32)
     for block in part.blocks():
         binner.add(bins, first, block, 0)
-        distance = (np.abs(block.headers["offset"]) * block.headers["live"]).astype(np.float32)
-        reach = np.maximum(reach, ((block.data != 0) * distance[:, None]).max(axis=0))
+        seismic.binning.widen_reach(reach, block.data, np.abs(block.headers["offset"]) * block.headers["live"])
     return first, bins.sums[0], bins.fold[0], reach

@@ -69,7 +69,7 @@ class Joint(Step):
         found = invert = None
         if wells and vertical_calibration and radial_calibration:
             wells = self._completed(wells, rock["ln"], pp.spacing)
-            gamma = np.exp(seismic.wavelet.smooth((wells.logs[:, 0] - wells.logs[:, 1]).mean(0), 0.08 / pp.dt))
+            gamma = np.exp(seismic.smoothing.smooth((wells.logs[:, 0] - wells.logs[:, 1]).mean(0), 0.08 / pp.dt))
             weights = _ps_weights(
                 radial_calibration, density_weight, registration["times"][round(wells.places[0])] / ps.dt
             )
@@ -93,7 +93,7 @@ class Joint(Step):
             return rock
         departure = wells.unflatten(found.departure)
         # A thick change shows in the model's trend and in the departure, and must count once.
-        trend, seen = model["trend"], seismic.wavelet.smooth(departure, 0.08 / pp.dt)
+        trend, seen = model["trend"], seismic.smoothing.smooth(departure, 0.08 / pp.dt)
         trend = trend - np.clip(seen, np.minimum(trend, 0), np.maximum(trend, 0))
 
         def without(others: WellModel) -> np.ndarray:
@@ -111,7 +111,7 @@ class Joint(Step):
         to_ps = seismic.registration.to_pp_axis(registration["times"], pp.dt, ps.times) / pp.dt
         return rock | {
             "ln": ln,
-            "ln_vs": ps.with_data(seismic.structure.sample(ln[1], to_ps)),
+            "ln_vs": ps.with_data(seismic.splines.sample(ln[1], to_ps)),
             "blind": blind_tests(wells, without),
             "error": wells.unflatten(found.error),
         }
@@ -119,7 +119,7 @@ class Joint(Step):
     def _completed(self, wells: WellModel, ln: np.ndarray, spacing: float) -> WellModel:
         """The wells, with the earlier result `ln` wherever a log was not measured."""
         earlier = np.array([wells.at_wells(wells.flatten(part), self.well_radius_m / spacing) for part in ln])
-        measured = np.clip(seismic.wavelet.smooth(wells.measured, 2), 0, 1)
+        measured = np.clip(seismic.smoothing.smooth(wells.measured, 2), 0, 1)
         return wells._replace(logs=measured * wells.logs + (1 - measured) * earlier.swapaxes(0, 1))
 
 
@@ -128,7 +128,7 @@ def _ps_weights(calibration: Calibration, density_weight: Section | None, ps_sam
     weights = calibration["weights"]
     if density_weight is not None:
         weights = np.vstack([weights[:2], np.median(density_weight.data, axis=0)])
-    return seismic.structure.sample(weights, np.tile(ps_samples, (3, 1)))
+    return seismic.splines.sample(weights, np.tile(ps_samples, (3, 1)))
 
 
 def _stacks(image: Section, weights: np.ndarray, by_angle: list | None, gamma: np.ndarray) -> list[Stack]:

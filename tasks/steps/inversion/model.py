@@ -123,9 +123,9 @@ def _from_velocities(
     """Rock from Dix's formulas: P-P gives Vp, and P-S the product of Vp and Vs (Stewart and Ferguson, 1996)."""
 
     def interval(stacking: Section, times: np.ndarray) -> np.ndarray:
-        smooth = seismic.wavelet.smooth(stacking.data, 200 / pp.spacing, 0)
+        smooth = seismic.smoothing.smooth(stacking.data, 200 / pp.spacing, 0)
         velocity = seismic.dix.stable_interval_velocity(stacking.times, smooth, resolution=0.25)
-        return seismic.structure.sample(velocity, times / stacking.dt)
+        return seismic.splines.sample(velocity, times / stacking.dt)
 
     vp = interval(pp_stacking, np.broadcast_to(pp.times, pp.data.shape))
     vs = interval(ps_stacking, registration["times"]) ** 2 / vp if ps_stacking and registration else vp / 2
@@ -135,7 +135,7 @@ def _from_velocities(
 
 def _change_of_gamma(wells: WellModel, registration: Registration, spacing: float) -> np.ndarray:
     """How ln Vp/Vs differs from the wells', where the registration shows more than its own noise."""
-    smooth = seismic.wavelet.smooth
+    smooth = seismic.smoothing.smooth
     # Tracking goes astray where the reflections end, and shows it some way above.
     weights = np.clip(4 * smooth(registration["weights"] * wells.coverage.max(0), 0.04 / wells.dt) - 3, 0, 1)
     gamma = wells.flatten(seismic.registration.interval_gamma(registration["times"], wells.dt))

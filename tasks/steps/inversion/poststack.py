@@ -85,7 +85,7 @@ class Poststack(Step):
         shear_contrast: Section | None = None,
     ) -> Rock:
         pp, ps, wells = vertical_image, shear_contrast or radial_image, wells_of(model)
-        sample, low_pass = seismic.structure.sample, seismic.inversion.low_pass
+        sample, low_pass = seismic.splines.sample, seismic.inversion.low_pass
         start = model["trend"] + (wells.rock() if wells else 0)
         logged = _logged(wells, pp.data.shape)
         pp_stack = self._stack(job, "", pp, vertical_calibration, wells, start[0] + start[2], logged[0])
@@ -140,7 +140,7 @@ class Poststack(Step):
             level = seismic.wavelet.envelope(np.sqrt(np.mean(detail**2, axis=0)), 0.15 / dt)
             return Stack(image.data * (_TYPICAL_CONTRAST / level).astype(np.float32), dt, split, high)
         flat = seismic.structure.flatten(image.data, calibration["times"], dt)
-        noise = flat - seismic.wavelet.smooth(flat, self.smoothing_m / image.spacing, 0)
+        noise = flat - seismic.smoothing.smooth(flat, self.smoothing_m / image.spacing, 0)
         image = image.with_data(
             (image.data - seismic.structure.unflatten(noise, calibration["times"], dt)) * (image.data != 0)
         )
@@ -148,7 +148,7 @@ class Poststack(Step):
             wells.at_wells(seismic.structure.flatten(values, calibration["times"], dt), width)
             for values, width in ((image.data, 60 / image.spacing), (model, 0), (logged * (image.data != 0), 0))
         )
-        weights = np.clip(2 * seismic.wavelet.smooth(weights, 0.02 / dt) - 1, 0, 1)
+        weights = np.clip(2 * seismic.smoothing.smooth(weights, 0.02 / dt) - 1, 0, 1)
         if self.scale == "fit":
             measured = image.axis == "pp" or wells.has_shear
             scale = kernels.fitted_scale(traces, logs, weights, dt, split, high, measured)

@@ -56,7 +56,7 @@ class RockProperties(Step):
             sections |= {
                 "vs": ln_vs.with_data(np.exp(np.clip(ln_vs.data, *limits[1])), unit="m/s"),
                 "vpvs": pp.with_data(gamma, unit="Vp/Vs"),
-                "vpvs_ps_time": ln_vs.with_data(seismic.structure.sample(gamma, to_ps), unit="Vp/Vs"),
+                "vpvs_ps_time": ln_vs.with_data(seismic.splines.sample(gamma, to_ps), unit="Vp/Vs"),
                 "poisson": pp.with_data((gamma**2 - 2) / (2 * gamma**2 - 2), unit="Poisson's ratio"),
             }
             velocities |= {"vs": pp.with_data(vs, unit="m/s"), "vpvs": sections["vpvs"]}

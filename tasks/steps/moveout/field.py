@@ -50,6 +50,11 @@ def positions(moveout: Moveout, headers: Table) -> np.ndarray:
     return moveout.position(headers["source_along"], headers["receiver_along"])
 
 
+def near(moveout: Moveout, headers: Table) -> Moveout:
+    """As much of a line's moveout as these traces need."""
+    return moveout.around(positions(moveout, headers))
+
+
 def with_pending(traces: TraceSet, statics: Table | None) -> TraceSet:
     """All the traces, with the shift that each still lacks in the header `pending`."""
     return traces.assign(pending=station_statics.pending(statics, traces.headers))
@@ -80,6 +85,6 @@ def structure(image: Section | None, traces: TraceSet, gamma: float) -> np.ndarr
         return None
     stretch, rows = (1 + gamma) / 2, knots(image.line)
     levels = seismic.structure.follow(image.data, image.dt, image.spacing, len(image.line) // 2)
-    levels = seismic.wavelet.smooth(levels, KNOT_BINS / 4, 0)[rows]
+    levels = seismic.smoothing.smooth(levels, KNOT_BINS / 4, 0)[rows]
     mean = levels.mean(axis=0)
     return np.array([stretch * np.interp(traces.times / stretch, mean, row - mean) for row in levels], np.float32)

@@ -8,11 +8,11 @@ from pydantic import Field
 
 from .... import seismic
 from ....storage.figures import Panel
-from ....storage.model import Section, Traces
+from ....storage.model import Section, Table, Traces
 from ...job import Job
 from ...step import Filter
 from ...traceset import TraceSet
-from .field import Law, balanced, moveout_of, positions, typical_gamma
+from .field import Law, balanced, moveout_of, near, positions, typical_gamma
 
 REACH = {"pp": 1.1, "ps": 1.3}
 
@@ -33,7 +33,7 @@ class Nmo(Filter):
         reach = self.mute or REACH[job.mode]
         job.chose(mute=reach)
         moveout = moveout_of(velocities, traces, typical_gamma(job.mode, gamma), self.law, reach)
-        design = dict(vars(moveout))
+        design = vars(moveout) | {"line_mean": moveout.mean_velocity}
 
         distance = abs(positions(moveout, traces.headers) - velocities.line["along"].mean())
         gather = traces.take(distance.argsort(kind="stable")[:150]).read()
@@ -47,6 +47,9 @@ class Nmo(Filter):
             flip=True,
         )
         return design
+
+    def narrowed(self, design: dict[str, Any], headers: Table) -> dict[str, Any]:
+        return vars(near(seismic.moveout.Moveout(**design), headers))
 
     def apply(self, traces: Traces, design: dict[str, Any]) -> Traces:
         moveout = seismic.moveout.Moveout(**design)

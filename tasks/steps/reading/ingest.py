@@ -123,7 +123,7 @@ def _examine(part: TraceSet) -> np.ndarray:
 def _examined(job: Job, recording: Recording, headers: Table) -> TraceSet:
     """Read every trace once, to find the empty and the damaged."""
     traces = TraceSet(recording, recording.interval, recording.samples, headers)
-    bad = np.concatenate(job.map(_examine, job.split(traces, chunks=4)))
+    bad = np.concatenate(job.map(_examine, job.stretches(traces)))
     live = (bad >= 0) & (bad <= _MOST_DAMAGED * recording.samples)
     if not live.any():
         raise InputError(f"{recording.files[0].location}: every trace is zero or NaN. Check the file and its format.")

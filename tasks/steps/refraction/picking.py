@@ -30,6 +30,7 @@ class FirstBreaks(Step):
     name = "first_breaks"
     domain = "shot"
     gives = ("first_breaks",)
+    version = 2
 
     period_ms: float | None = Field(None, gt=0)
     """The dominant period of the arrivals, which sets every window."""
@@ -115,14 +116,16 @@ def _some_shots(headers: Table, count: int) -> np.ndarray:
 
 def _each(job: Job, traces: TraceSet, function: Callable[..., Any], **columns: np.ndarray) -> list[Any]:
     carried = traces.assign(**{f"pick_{name}": column for name, column in columns.items()})
-    return job.map(partial(_call, function, tuple(columns)), job.split(carried, chunks=0.5))
+    parts = job.stream(partial(_call, function, tuple(columns)), job.stretches(carried))
+    return [result for blocks in parts for result in blocks]
 
 
-def _call(function: Callable[..., Any], names: tuple[str, ...], part: TraceSet) -> Any:
-    block = part.read()
-    block.data[~block.headers["live"]] = 0
-    result = function(block.data, **{name: block.headers[f"pick_{name}"] for name in names})
-    return tuple(result) if isinstance(result, tuple) else result
+def _call(function: Callable[..., Any], names: tuple[str, ...], part: TraceSet) -> list[Any]:
+    results = []
+    for block in part.blocks():
+        block.data[~block.headers["live"]] = 0
+        results.append(function(block.data, **{name: block.headers[f"pick_{name}"] for name in names}))
+    return results
 
 
 def _warn(job: Job, headers: Table, picks: Picks, share: float) -> None:

@@ -98,7 +98,7 @@ class PickedStatics(Step):
             late = np.interp(np.arange(len(numbers)), *_common_delay(at, horizon[own], rows["time"][own]))
             if vertical_image is None:  # the structure is still in these stacks, and is what varies slowly
                 interval = np.ptp(stations["along"]) / len(numbers) or 1.0
-                late -= seismic.wavelet.smooth(late, np.abs(traces.headers["offset"]).max() / 4 / interval)
+                late -= seismic.smoothing.smooth(late, np.abs(traces.headers["offset"]).max() / 4 / interval)
             statics = station_statics.add(statics, "picked", **{kind: -np.bincount(numbers - 1, late)})
         job.show("Statics", *profiles(statics))
         return statics

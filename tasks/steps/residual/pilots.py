@@ -11,7 +11,7 @@ from .... import seismic
 from ....storage.model import Table
 from ...job import Job
 from ...traceset import TraceSet
-from ..moveout.field import flattened, positions
+from ..moveout.field import flattened, near, positions
 from .sums import stack_by
 
 if TYPE_CHECKING:
@@ -28,19 +28,17 @@ def correlations(job: Job, traces: TraceSet, moveout: Moveout, lags: int) -> np.
     """(trace, lag) for `binned` traces of `with_statics`, each 1 where the trace is its pilot's double."""
     stacked = stack_by(job, traces, moveout, "bin", int(traces.headers["bin"].max()) + 1)
     sums, fold = map(seismic.residual_statics.mixed, stacked)
-    parts = []
-    for part in job.split(traces, chunks=2):
-        near = slice(int(part.headers["bin"].min()), int(part.headers["bin"].max()) + 1)
-        parts.append((part, near.start, sums[near], fold[near]))
-    return np.concatenate(job.map(partial(_correlate_part, moveout, lags), parts))
+    weights = 1 / (fold + 3)
+
+    def work(part: TraceSet) -> tuple[TraceSet, Moveout, np.ndarray, np.ndarray]:
+        bins = slice(int(part.headers["bin"].min()), int(part.headers["bin"].max()) + 1)
+        return part, near(moveout, part.headers), sums[bins], weights[bins]
+
+    return np.concatenate(job.map(partial(_correlate_part, lags), [work(part) for part in job.stretches(traces)]))
 
 
-def _correlate_part(moveout: Moveout, lags: int, work: tuple[TraceSet, int, np.ndarray, np.ndarray]) -> np.ndarray:
-    part, first, sums, fold = work
-    share, found = 1 / (fold + 3), []
-    for block in flattened(moveout, part):
-        rows = block.headers["bin"] - first
-        pilots = (sums[rows] - block.data) * share[rows] * (block.data != 0)
-        norm = np.sqrt(np.einsum("ij,ij->i", pilots, pilots) * np.einsum("ij,ij->i", block.data, block.data))
-        found.append(seismic.shift.correlate(block.data, pilots, lags) / np.maximum(norm, 1e-20)[:, None])
-    return np.concatenate(found)
+def _correlate_part(lags: int, work: tuple[TraceSet, Moveout, np.ndarray, np.ndarray]) -> np.ndarray:
+    part, moveout, sums, weights = work
+    first, correlate = part.headers["bin"].min(), seismic.residual_statics.correlate_with_others
+    blocks = flattened(moveout, part)
+    return np.concatenate([correlate(b.data, b.headers["bin"] - first, sums, weights, lags) for b in blocks])

@@ -67,7 +67,7 @@ class ShearStatics(Step):
         if not _trusted(job, now, station[live] + 1):
             delays, stacks = 0 * delays, before
         if self.long_wavelengths == "refraction":
-            delays -= seismic.wavelet.smooth(delays, spread / 2)
+            delays -= seismic.smoothing.smooth(delays, spread / 2)
         job.report(
             likeness_before=round(float(np.median(was)), 2),
             likeness=round(float(np.median(now)), 2),

@@ -11,7 +11,7 @@ from .... import seismic
 from ....storage.model import Section, Table
 from ...job import Job
 from ...traceset import TraceSet
-from ..moveout.field import flattened
+from ..moveout.field import flattened, near
 
 if TYPE_CHECKING:
     from ....seismic.moveout import Moveout
@@ -20,19 +20,19 @@ if TYPE_CHECKING:
 def stack_by(job: Job, traces: TraceSet, moveout: Moveout, key: str, count: int) -> tuple[np.ndarray, np.ndarray]:
     """The sums and the folds, (count, time), of the traces that share each value of the header `key`."""
     total = np.zeros((2, count, traces.samples), np.float32)
-    for first, sums, fold in job.stream(partial(_stack_part, moveout, key), job.split(traces, chunks=2)):
+    parts = [(part, near(moveout, part.headers)) for part in job.stretches(traces)]
+    for first, sums, fold in job.stream(partial(_stack_part, key), parts):
         total[0, first : first + len(sums)] += sums
         total[1, first : first + len(sums)] += fold
     return total[0], total[1]
 
 
-def _stack_part(moveout: Moveout, key: str, part: TraceSet) -> tuple[int, np.ndarray, np.ndarray]:
+def _stack_part(key: str, work: tuple[TraceSet, Moveout]) -> tuple[int, np.ndarray, np.ndarray]:
+    part, moveout = work
     first, last = int(part.headers[key].min()), int(part.headers[key].max())
     sums, fold = np.zeros((2, last - first + 1, part.samples), np.float32)
     for block in flattened(moveout, part):
-        index = block.headers[key] - first
-        sums += seismic.residual_statics.sum_by(index, block.data, len(sums))
-        fold += seismic.residual_statics.sum_by(index, (block.data != 0).astype(np.float32), len(sums))
+        seismic.residual_statics.add_live(block.data, block.headers[key] - first, sums, fold)
     return first, sums, fold.astype(np.uint16)
 
 

@@ -62,7 +62,7 @@ class ResidualStatics(Step):
             change = np.sqrt(np.mean(receiver**2) + np.mean(shot**2))
             if "shear" in statics:
                 # Its long wavelengths rest on the P-P structure. Here dip would pass for them.
-                receiver -= seismic.wavelet.smooth(receiver, spread / 12 / line.attrs["station_m"])
+                receiver -= seismic.smoothing.smooth(receiver, spread / 12 / line.attrs["station_m"])
             statics = station_statics.add(statics, "residual", -shot, -receiver)
             if change < SETTLED:
                 break

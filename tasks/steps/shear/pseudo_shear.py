@@ -68,7 +68,7 @@ class ShearGates(PseudoShearStep):
         pp_levels = seismic.structure.follow(pp.data, pp.dt, pp.spacing, middle)
         to_pp = 2 * gamma.times / (1 + gamma.data)
         ps_levels = np.array(
-            [seismic.structure.extend(t, a, gamma.times, 1.5) for t, a in zip(pp_levels, to_pp, strict=True)]
+            [seismic.splines.extend(t, a, gamma.times, 1.5) for t, a in zip(pp_levels, to_pp, strict=True)]
         )
 
         times = self.pp_times_s
@@ -88,7 +88,7 @@ class ShearGates(PseudoShearStep):
         job.report(gates=len(times))
 
         levels = np.rint(np.array(times) / pp.dt).astype(int)
-        pp_time, ps_time = (seismic.wavelet.smooth(t[:, levels].T, 50 / pp.spacing) for t in (pp_levels, ps_levels))
+        pp_time, ps_time = (seismic.smoothing.smooth(t[:, levels].T, 50 / pp.spacing) for t in (pp_levels, ps_levels))
         if self.ps_times_s:
             ps_time = ps_time + (self.ps_times_s - ps_time[:, middle])[:, None]
         along = pp.line["along"]
@@ -221,5 +221,5 @@ def _spread(traces: TraceSet) -> Spread:
 
 def _velocities(name: str, field: Section, times: np.ndarray) -> dict[str, np.ndarray]:
     """Columns (gate, bin) of a stacking velocity on the gates, and of its d ln(velocity) / d ln(time)."""
-    above, on, below = (seismic.structure.sample(field.data, times.T * share / field.dt).T for share in (0.9, 1, 1.1))
+    above, on, below = (seismic.splines.sample(field.data, times.T * share / field.dt).T for share in (0.9, 1, 1.1))
     return {name: on, f"{name}_gradient": (below - above) / (0.2 * on)}

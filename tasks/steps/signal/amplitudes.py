@@ -114,7 +114,7 @@ class SurfaceAmplitudes(Filter):
         self, job: Job, traces: TraceSet, first_breaks: Table | None = None, signal: Signal | None = None
     ) -> dict[str, np.ndarray]:
         gated = traces.assign(**gates(traces, first_breaks, find_signal(job, traces, signal), self.gate_s).columns)
-        terms = decompose(job, traces.headers, np.concatenate(job.map(_log_levels, job.split(gated))))
+        terms = decompose(job, traces.headers, np.concatenate(job.map(_log_levels, job.stretches(gated))))
         before, after = DECIBELS * terms.scatter_before, DECIBELS * terms.scatter_after
         job.report(scatter_before_db=round(before, 2), scatter_after_db=round(after, 2))
         if after > 3:

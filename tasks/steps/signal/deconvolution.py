@@ -20,6 +20,8 @@ if TYPE_CHECKING:
     from ...job import Job
     from ...traceset import TraceSet
 
+_STATIONS = ("shot", "receiver")
+
 
 class SurfaceDecon(Shown):
     """Surface-consistent spiking deconvolution: a minimum-phase inverse for each source and each receiver."""
@@ -27,6 +29,7 @@ class SurfaceDecon(Shown):
     name = "surface_decon"
     title = "Surface-consistent deconvolution"
     looks = "Events should be sharper, and alike from trace to trace."
+    version = 2
     takes = "traces"
 
     operator_s: float = Field(0.125, ge=0.02, le=0.5)
@@ -40,16 +43,17 @@ class SurfaceDecon(Shown):
 
     def design(
         self, job: Job, traces: TraceSet, first_breaks: Table | None = None, signal: Signal | None = None
-    ) -> dict[str, np.ndarray]:
+    ) -> dict[str, Any]:
         found = find_signal(job, traces, signal)
         at = seismic.decon.design_frequencies(traces.dt, found["high"], 1 / self.operator_s)
         gated = traces.assign(**gates(traces, first_breaks, found, self.gate_s).columns)
-        terms = decompose(job, traces.headers, np.concatenate(job.map(partial(_log_spectra, at), job.split(gated))))
+        terms = decompose(job, traces.headers, np.concatenate(job.map(partial(_log_spectra, at), job.stretches(gated))))
         band = found["low"], found["high"]
         source, receiver = seismic.decon.inverse_spectra(
             terms, at, band, self.prewhitening_percent / 100, self.blueness
         )
-        design = {"at": at, "source": source, "receiver": receiver}
+        tables = {"shot": source, "receiver": receiver}
+        design = {"at": at} | {key: Table({"station": np.arange(len(t)), "filter": t}) for key, t in tables.items()}
 
         misfit = DECIBELS * terms.scatter_after
         job.report(misfit_db=round(misfit, 2))
@@ -60,8 +64,12 @@ class SurfaceDecon(Shown):
         job.show("Inverse filters", _spread("Sources", at, source), _spread("Receivers", at, receiver), caption=caption)
         return design
 
-    def apply(self, traces: Traces, design: dict[str, np.ndarray]) -> Traces:
-        filters = (design["source"], traces.headers["shot"]), (design["receiver"], traces.headers["receiver"])
+    def narrowed(self, design: dict[str, Any], headers: Table) -> dict[str, Any]:
+        return design | {key: design[key].take(np.isin(design[key]["station"], headers[key])) for key in _STATIONS}
+
+    def apply(self, traces: Traces, design: dict[str, Any]) -> Traces:
+        rows = {key: np.searchsorted(design[key]["station"], traces.headers[key]) for key in _STATIONS}
+        filters = [(design[key]["filter"], rows[key]) for key in _STATIONS]
         return traces.with_data(seismic.decon.surface_consistent(traces.data, traces.dt, design["at"], *filters))
 
 

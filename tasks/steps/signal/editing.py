@@ -57,7 +57,7 @@ class Edit(Shown):
     ) -> dict[str, Any]:
         headers, lines = traces.headers, seismic.edits.hum_lines(self.mains_hz, traces.dt)
         listed = self._listed(job, headers)
-        parts = job.map(partial(_measure, lines, self.spikes), job.split(traces))
+        parts = job.map(partial(_measure, lines, self.spikes), job.stretches(traces))
         repair, quiet, loud, arrivals = (np.concatenate(column) for column in zip(*parts, strict=True))
         faults = self._judge(headers, quiet, loud) | {"listed": listed}
         live = headers["live"] & ~(faults["dead"] | faults["noisy"] | listed)
