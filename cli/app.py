@@ -11,6 +11,7 @@ from typing import Annotated, Any
 import typer
 
 from ..storage.errors import InputError, WaitingError
+from ..tasks import memory
 
 # Each is the function of that name in the module of that name.
 COMMANDS = {
@@ -78,6 +79,7 @@ def main() -> None:
         from ..flows.server import home
 
         os.environ["PREFECT_HOME"] = str(home())
+    memory.prepare_process()
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     for stream in (sys.stdout, sys.stderr):
         getattr(stream, "reconfigure", lambda **_: None)(errors="replace")

@@ -7,9 +7,10 @@ Prefect is given names, never data: the work itself is found through the context
 from __future__ import annotations
 
 import json
+import threading
 import time
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from functools import partial
 from typing import Any, NamedTuple
@@ -35,6 +36,20 @@ _setting: ContextVar[_Setting] = ContextVar("setting")
 _lines: ContextVar[Callable[[], list[str]]] = ContextVar("lines")
 
 
+# Flows begin and end one at a time. SQLite refuses two at once, and Prefect then waits two seconds to try again.
+_server = threading.Semaphore()
+
+
+@contextmanager
+def _at_work() -> Iterator[None]:
+    """Within a flow, when others may begin and end."""
+    _server.release()
+    try:
+        yield
+    finally:
+        _server.acquire()
+
+
 def run_line(work: Work, retries: int, watched: bool) -> None:
     _setting.set(_Setting(work, retries, watched))
     _call(survey, work.line)
@@ -48,7 +63,8 @@ def run_lines(name: str, lines: Callable[[], list[str]]) -> None:
 
 def _call(chosen: Any, *arguments: str) -> None:
     """Run a flow. What stopped its stages is on the Work already; anything else is raised."""
-    state = chosen(*arguments, return_state=True)
+    with _server:
+        state = chosen(*arguments, return_state=True)
     if not state.is_completed() and state.name != "Stopped":
         state.result()
 
@@ -56,7 +72,8 @@ def _call(chosen: Any, *arguments: str) -> None:
 @flow(flow_run_name="{name}", persist_result=False)
 def campaign(name: str) -> State[Any]:
     """Many lines, each of which fails alone."""
-    failed = _lines.get()()
+    with _at_work():
+        failed = _lines.get()()
     return Failed(name="Stopped", message=f"Failed: {', '.join(failed)}") if failed else Completed()
 
 
@@ -69,7 +86,8 @@ def survey(line: str) -> State[Any]:
         if any(work.is_ready(stage) for stage in work.flows[name]):
             _call(stages.with_options(name=name), line, name)
 
-    Threads([partial(when_ready, name) for name in work.flows], lambda: setattr(work, "halted", True)).join()
+    with _at_work():
+        Threads([partial(when_ready, name) for name in work.flows], lambda: setattr(work, "halted", True)).join()
     return _verdict(work.errors)
 
 
@@ -82,7 +100,8 @@ def stages(line: str, name: str) -> State[Any]:
     def as_task(own: Stage) -> None:
         stage.with_options(name=own.name, retries=retries, retry_delay_seconds=delays or 0)(own.name)
 
-    work.walk(name, as_task)
+    with _at_work():
+        work.walk(name, as_task)
     return _verdict({own.name: work.errors[own.name] for own in work.flows[name] if own.name in work.errors})
 
 

@@ -10,6 +10,7 @@ from functools import partial
 from typing import Any, TypeVar
 
 from ..storage.errors import DamagedChunkError, InputError, WaitingError
+from ..tasks import memory
 from ..tasks.digests import Digests
 from ..tasks.passes import Executor, Passes
 from ..tasks.plan import Stage
@@ -95,6 +96,7 @@ class Work:
             self.pending.pop(stage.name, None)
             self.runner.release(list(self.pending.values()))
             self._change.notify_all()
+        memory.give_back()
         return self.runner.record(stage)
 
     def mended(self, action: Callable[[], Result]) -> Result:

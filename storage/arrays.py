@@ -1,7 +1,7 @@
 """Zarr arrays whose chunks carry checksums, and whose missing chunks are errors, never zeros.
 
-The zarr library lays down the metadata. Chunks are only ever moved whole, so they are read and written here,
-without its event loop and its copies.
+Chunks are only ever moved whole, so they are read and written here, without the zarr library's import, event loop
+and copies. The tests open them with it.
 """
 
 from __future__ import annotations
@@ -13,7 +13,6 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
-from functools import cache
 from typing import Any
 
 import numpy as np
@@ -24,28 +23,25 @@ from .errors import DamagedChunkError
 _written: ContextVar[list[str]] = ContextVar("written")
 
 
-@cache
-def _template(dtype: str, compact: bool) -> str:
-    import zarr
-    from zarr.codecs import Crc32cCodec, ZstdCodec
-
-    documents: dict[str, Any] = {}
-    zarr.create_array(
-        documents,
-        shape=(1,),
-        dtype=dtype,
-        compressors=[ZstdCodec(level=1), Crc32cCodec()] if compact else [Crc32cCodec()],
-        chunk_key_encoding={"name": "default", "separator": "."},
-    )
-    return documents["zarr.json"].to_bytes().decode()
-
-
 def _metadata(
     shape: tuple[int, ...], chunks: tuple[int, ...], dtype: str, dims: tuple[str, ...], compact: bool = False
 ) -> bytes:
-    grid = {"name": "regular", "configuration": {"chunk_shape": [max(int(size), 1) for size in chunks]}}
-    layout = {"shape": [int(size) for size in shape], "chunk_grid": grid, "dimension_names": dims}
-    return json.dumps(json.loads(_template(dtype, compact)) | layout).encode()
+    """An array's zarr.json, by version 3 of the Zarr specification."""
+    name, options = ("vlen-utf8", {}) if dtype == "string" else ("bytes", {"endian": "little"})
+    compression = [{"name": "zstd", "configuration": {"level": 1, "checksum": False}}] if compact else []
+    document = {
+        "zarr_format": 3,
+        "node_type": "array",
+        "shape": [int(size) for size in shape],
+        "dimension_names": dims,
+        "data_type": dtype,
+        "fill_value": "" if dtype == "string" else [0.0, 0.0] if "complex" in dtype else np.zeros((), dtype).item(),
+        "chunk_grid": {"name": "regular", "configuration": {"chunk_shape": [max(int(size), 1) for size in chunks]}},
+        "chunk_key_encoding": {"name": "default", "configuration": {"separator": "."}},
+        "codecs": [{"name": name, "configuration": options}, *compression, {"name": "crc32c"}],
+        "attributes": {},
+    }
+    return json.dumps(document).encode()
 
 
 def _key(index: tuple[int, ...]) -> str:

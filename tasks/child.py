@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import os
 import shutil
 import signal
@@ -69,6 +70,7 @@ def follow_parent() -> Path:
 
     def watch() -> None:
         os.read(0, 1)
+        logging.disable()  # the end of its workers is no news
         try:
             _end_descendants()
             shutil.rmtree(scratch, ignore_errors=True)

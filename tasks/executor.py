@@ -24,6 +24,7 @@ from pathlib import Path
 from typing import Any
 
 from ..storage.errors import InputError
+from . import memory
 from .child import LOOPBACK, Child, announce, follow_parent
 from .cluster import ClusterOptions
 from .passes import CHUNK_BYTES
@@ -38,7 +39,9 @@ _LOCAL_ENVIRONMENT = {
     "MALLOC_MMAP_THRESHOLD_": str(32 << 20),
     "DASK_DISTRIBUTED__NANNY__PRE_SPAWN_ENVIRON__MALLOC_TRIM_THRESHOLD_": str(128 << 20),
 }
+_SHORT_LOGS = {"distributed.admin.low-level-log-length": 8}  # they hold whole messages, tasks' arguments and all
 _LOCAL_SETTINGS = {
+    **_SHORT_LOGS,
     "distributed.worker.multiprocessing-method": "forkserver",  # the workers share one import of the libraries
     "distributed.worker.profile.enabled": False,
     "distributed.worker.memory.spill": False,  # no result stays on a worker, so there is nothing to spill
@@ -96,11 +99,12 @@ class DaskExecutor:
     def stored_bytes(self) -> int:
         if self.is_local and not self.options.memory_gb:
             return CHUNK_BYTES
-        memory = [
-            own["memory_limit"] // own["nthreads"] for own in self._live(self._connected()) if own["memory_limit"]
-        ]
+        workers = self._live(self._connected())
+        least = min(
+            (own["memory_limit"] // own["nthreads"] for own in workers if own["memory_limit"]), default=math.inf
+        )
         size = CHUNK_BYTES
-        while size > _LEAST_CHUNK and size * _CHUNKS_IN_MEMORY > min(memory, default=math.inf):
+        while size > _LEAST_CHUNK and size * _CHUNKS_IN_MEMORY > least:
             size //= 2
         return size
 
@@ -186,8 +190,10 @@ class DaskExecutor:
 
     def _connected(self) -> Any:
         self.start()
+        import dask.config
         from distributed import Client
 
+        dask.config.set(_SHORT_LOGS)
         for logger in map(logging.getLogger, ("distributed", "tornado")):  # from its own console to the run's log
             logger.handlers, logger.propagate = [], True
         with self._lock:
@@ -268,6 +274,7 @@ def _limit_threads() -> None:
 def _serve_local_cluster(workers: int, memory_gb: float) -> None:
     scratch = follow_parent()
     os.environ["TMPDIR"] = str(scratch)
+    memory.prepare_process()
     import multiprocessing.forkserver
 
     shared = ["distributed", "numba", "scipy.fft", "scipy.ndimage", f"{__package__}.runner"]
