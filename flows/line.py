@@ -133,7 +133,7 @@ class Line:
             if publish:
                 self.folder.remember_plan(self.runner.plan, self.digests, self.origin)
             stages, error = self.pending(), None
-            work = Work(self.runner, stages, services.executor, self.digests, watcher)
+            work = Work(self.runner, stages, services.executor_for(stages), self.digests, watcher)
             watcher.planned(work.line, [stage.name for stage in stages], len(self.wanted) - len(stages))
             try:
                 if stages:
@@ -159,7 +159,7 @@ class Line:
                 raise error or failure from None
 
     def _compute(self, work: Work, services: Services) -> None:
-        services.start(workers=any(stage.step.domain != "section" for stage in work.pending.values()))
+        services.start(workers=work.executor is services.dask)
         if services.in_process:
             for flow in work.flows:
                 work.walk(flow, work.compute)

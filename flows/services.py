@@ -5,7 +5,7 @@ from __future__ import annotations
 import logging
 import sys
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from functools import cached_property
 from pathlib import Path
@@ -15,6 +15,7 @@ from ..tasks.child import Child
 from ..tasks.cluster import ClusterOptions
 from ..tasks.executor import DaskExecutor
 from ..tasks.passes import Executor, InProcess
+from ..tasks.plan import Stage
 from . import server
 
 
@@ -25,10 +26,15 @@ class Services(ExitStack):
         super().__init__()
         self.cluster, self.log, self.in_process = cluster, log, in_process
         self.dask = None if in_process else DaskExecutor(cluster, log)
-        self.executor: Executor = self.dask or InProcess()
         self.embedded: Child | None = None
         self._started = False
         self._lock = threading.Lock()
+
+    def executor_for(self, stages: Iterable[Stage]) -> Executor:
+        """Steps on sections alone would be over before local workers had started."""
+        if self.dask and (not self.dask.is_local or any(stage.step.domain != "section" for stage in stages)):
+            return self.dask
+        return InProcess()
 
     def start(self, workers: bool) -> None:
         """Begin to start the server, and the `workers` too if they are sure to be needed."""

@@ -94,7 +94,7 @@ class Work:
                 self.mended(partial(self._run, stage, progress))
         with self._change:
             self.pending.pop(stage.name, None)
-            self.runner.release(list(self.pending.values()))
+            self.runner.release({own.flow: own for own in reversed(self.pending.values())}.values())
             self._change.notify_all()
         memory.give_back()
         return self.runner.record(stage)

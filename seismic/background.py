@@ -6,7 +6,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from . import smoothing, splines, structure
-from .blocks import by_traces
+from .blocks import by_traces, spans
 from .line_tie import Site
 from .logs import cell_means, in_time
 
@@ -56,6 +56,10 @@ class WellModel(NamedTuple):
         kept = np.arange(self.places.size) != well
         return self._replace(**{name: getattr(self, name)[kept] for name in ("places", "logs", "measured", "depths")})
 
+    def part(self, traces: slice) -> Self:
+        """The model on a run of traces."""
+        return self._replace(places=self.places - traces.start, times=self.times[traces])
+
     def blend(self, values: np.ndarray) -> np.ndarray:
         """Values at the wells (well, ..., level) on every trace (..., trace, level)."""
         weights = shares(len(self.times), self.places, self.coverage)
@@ -78,7 +82,10 @@ class WellModel(NamedTuple):
 
     def rock(self) -> np.ndarray:
         """The logs along the layering, in time, with all their detail."""
-        return self.unflatten(self.blend(self.logs))
+        rock = np.empty((3, *self.times.shape), np.float32)
+        for span in spans(len(self.times)):
+            rock[:, span] = (near := self.part(span)).unflatten(near.blend(self.logs))
+        return rock
 
     def depth(self, vp: np.ndarray) -> np.ndarray:
         """The depth (m) of each sample of a Vp section, made to agree with the wells' tied times."""

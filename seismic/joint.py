@@ -9,17 +9,19 @@ the data's band, and with them the contrast of a thin bed.
 Rock is (3, trace, level): ln Vp, ln Vs and ln density.
 """
 
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from . import calibration, inversion, wavelet
 from .background import WellModel
-from .blocks import by_traces
+from .blocks import spans
 from .smoothing import smooth
 from .wavelet import convolve
 
+Map = Callable[[Callable[[Any], np.ndarray], list[Any]], Iterable[np.ndarray]]
 _MODEL_ERROR = 0.3  # of a departure's amplitude, from errors of wavelet, time and imaging
 _ITERATIONS = 20
 _LARGEST = 3.5  # a departure's deviation, in those of the wells; more would let frequencies outside the band run away
@@ -41,14 +43,15 @@ class Settings(NamedTuple):
 
 
 class Result(NamedTuple):
-    """Each is by trace and level."""
+    """Sections in P-P time."""
 
     rock: np.ndarray
-    departure: np.ndarray
-    persistence: np.ndarray
-    """How much of the wells' detail is kept, 0 to 1."""
+    change: np.ndarray
+    """The departure of ln Vp/Vs."""
     error: np.ndarray
-    """The standard deviation of ln Vp/Vs."""
+    """Its standard deviation."""
+    persistence: float
+    """How much of the wells' detail is kept at the logged levels, 0 to 1."""
 
 
 class Observation(NamedTuple):
@@ -71,9 +74,16 @@ class Prior(NamedTuple):
     """The power spectrum down a trace, of mean 1."""
 
 
-def invert(stacks: Sequence[tuple[np.ndarray, np.ndarray]], wells: WellModel, settings: Settings) -> Result | None:
+def invert(
+    stacks: Sequence[tuple[np.ndarray, np.ndarray]],
+    wells: WellModel,
+    trend: np.ndarray,
+    settings: Settings,
+    each: Map = map,
+) -> Result | None:
     """Invert stacks, each an image in P-P time with the weights (3, level) of ln Vp, ln Vs and ln density in it.
 
+    `trend` is what the model adds to the wells, and `each` may share the solving among workers.
     Returns None if no stack is live where the wells were logged.
     """
     dt, high = wells.dt, settings.high
@@ -81,7 +91,7 @@ def invert(stacks: Sequence[tuple[np.ndarray, np.ndarray]], wells: WellModel, se
     coarse, radius = wells._replace(places=wells.places / stride, times=wells.times[::stride]), settings.radius / stride
     observations = []
     for image, weights in stacks:
-        live = smooth(wells.flatten((image != 0).astype(np.float32)), 1)[::stride] > 0.9
+        live = smooth(coarse.flatten(image[::stride] != 0), 1) > 0.9
         flat = smooth(wells.flatten(image), settings.smoothing, 0)[::stride] * live
         logged = np.clip(2 * smooth(wells.coverage * (coarse.at_wells(live, radius) > 0.7), 0.012 / dt) - 1, 0, 1)
         if logged.sum() * dt > calibration.SHORTEST:
@@ -92,16 +102,25 @@ def invert(stacks: Sequence[tuple[np.ndarray, np.ndarray]], wells: WellModel, se
     persistence = np.clip(1.3 * np.max([o.persistence for o in observations], axis=0), 0, 1).astype(np.float32)
     expected, floor = prior(wells, settings.split, high), np.hypot(settings.floor, 1 - persistence)
     data, scale = np.array([o.departure for o in observations]), np.ones_like(floor)
-    departure = solve(observations, data, expected, scale)
+    departure = solve(observations, data, expected, scale, each)
     for _ in range(settings.passes):
         scale = _learned_scale(departure, expected, floor, dt, radius)
-        departure = solve(observations, data, expected, scale)
-    error = _error(observations, expected, scale, dt, radius, high)
+        departure = solve(observations, data, expected, scale, each)
+    error = _error(observations, expected, scale, dt, radius, high, each)
+    del observations, data
 
-    departure, persistence, error = (_widened(a, stride, len(wells.times)) for a in (departure, persistence, error))
-    trend = inversion.low_pass(wells.logs, dt, settings.split)
-    detail = inversion.low_pass(wells.logs, dt, high, high / 6) - trend
-    return Result(wells.blend(trend) + persistence * wells.blend(detail) + departure, departure, persistence, error)
+    low = inversion.low_pass(wells.logs, dt, settings.split)
+    detail = inversion.low_pass(wells.logs, dt, high, high / 6) - low
+    sections = np.empty((5, *wells.times.shape), np.float32)
+    for span in spans(len(wells.times)):
+        near, traces = wells.part(span), np.arange(len(wells.times))[span]
+        own, kept, doubt = (_widened(a, stride, traces) for a in (departure, persistence, error))
+        rock, own = near.unflatten(near.blend(low) + kept * near.blend(detail) + own), near.unflatten(own)
+        # A thick change shows in the model's trend and in the departure, and must count once.
+        added = trend[:, span]
+        rock += added - np.clip(smooth(own, 0.08 / dt), np.minimum(added, 0), np.maximum(added, 0))
+        sections[:, span] = [*rock, own[0] - own[1], near.unflatten(doubt)]
+    return Result(sections[:3], sections[3], sections[4], float(persistence[:, wells.coverage.max(0) > 0.5].mean()))
 
 
 def observe(
@@ -119,7 +138,7 @@ def observe(
     balanced = pilots / wavelet.envelope(np.sqrt((pilots**2).mean(0)), 0.08 / dt)
     synthetic = convolve(reflectivity, wavelet.statistical(balanced * logged, reflectivity * logged, dt))
     gain = calibration.matching_gain(pilots, synthetic, logged, dt)
-    flat, pilots = flat * gain, pilots * gain
+    flat, pilots = flat * gain.astype(np.float32), pilots * gain
     found = wavelet.least_squares(pilots, reflectivity, logged, dt)
     # Least squares shrinks a wavelet by any error in the logs or their times, which would enlarge every departure.
     pulse = (
@@ -142,12 +161,11 @@ def observe(
     doubt = np.minimum(found.variance, 1) * wavelet.power(pilots / noise * logged, dt, resolution)
     colour = (wavelet.power(rough / noise * window, dt, resolution) + doubt) / np.sum(window**2)
     whitening = (colour + 0.01 * max(colour.max(), 1.0)) ** -0.5
-    whitened = convolve(departure / noise, whitening)
+    whitened = convolve(departure / noise.astype(np.float32), whitening)
     trust = _trust(whitened, live, window, dt, radius)
     response = pulse * whitening * 2j * np.pi * frequency * dt
-    return Observation(
-        (whitened * trust).astype(np.float32), (weights / noise).astype(np.float32), response, trust, persistence
-    )
+    data, weights, persistence = (v.astype(np.float32) for v in (whitened * trust, weights / noise, persistence))
+    return Observation(data, weights, response, trust, persistence)
 
 
 def _typical(energy: np.ndarray, live: np.ndarray, default: float) -> np.ndarray:
@@ -173,9 +191,9 @@ def _learned_scale(departure: np.ndarray, prior: Prior, floor: np.ndarray, dt: f
     return np.minimum(scale, 1 + (_LARGEST - 1) * isolation).astype(np.float32)
 
 
-def _widened(values: np.ndarray, stride: int, traces: int) -> np.ndarray:
-    """From every `stride`th trace to all of them."""
-    left, share = np.arange(traces) // stride, (np.arange(traces, dtype=np.float32) % stride / stride)[:, None]
+def _widened(values: np.ndarray, stride: int, traces: np.ndarray) -> np.ndarray:
+    """Values on every `stride`th trace, at these traces."""
+    left, share = traces // stride, (traces % stride / stride).astype(np.float32)[:, None]
     return values[..., left, :] * (1 - share) + values[..., np.minimum(left + 1, values.shape[-2] - 1), :] * share
 
 
@@ -201,22 +219,23 @@ def adjoint(observations: Sequence[Observation], data: np.ndarray) -> np.ndarray
     return np.einsum("spl,sxl->pxl", np.array([o.weights for o in observations]), stacks)
 
 
-def solve(observations: Sequence[Observation], data: np.ndarray, prior: Prior, scale: np.ndarray) -> np.ndarray:
+def solve(
+    observations: Sequence[Observation], data: np.ndarray, prior: Prior, scale: np.ndarray, each: Map = map
+) -> np.ndarray:
     """The most likely departure, when its size is `scale` (trace, level) times the wells' own variation.
 
     Each trace is solved alone, by conjugate gradients in data space.
     """
 
-    def block(data: np.ndarray, scale: np.ndarray, *trusts: np.ndarray) -> np.ndarray:
-        own = [o._replace(trust=trust) for o, trust in zip(observations, trusts, strict=True)]
-        return _conjugate_gradients(own, data, prior, scale)
-
-    return by_traces(block, data, scale, *(o.trust for o in observations))
+    blocks = [(data[:, span], scale[span], [o.trust[span] for o in observations]) for span in spans(len(scale))]
+    bare = [o._replace(departure=np.zeros(0), trust=np.zeros(0), persistence=np.zeros(0)) for o in observations]
+    return np.concatenate(list(each(partial(_conjugate_gradients, bare, prior), blocks)), axis=1)
 
 
-def _conjugate_gradients(
-    observations: Sequence[Observation], data: np.ndarray, prior: Prior, scale: np.ndarray
-) -> np.ndarray:
+def _conjugate_gradients(bare: Sequence[Observation], prior: Prior, block: tuple[Any, ...]) -> np.ndarray:
+    data, scale, trusts = block
+    observations = [o._replace(trust=trust) for o, trust in zip(bare, trusts, strict=True)]
+
     def model(values: np.ndarray) -> np.ndarray:
         parts = np.tensordot(prior.root.T, adjoint(observations, values), 1)
         return np.tensordot(prior.root, scale * convolve(scale * parts, prior.colour), 1)
@@ -245,13 +264,19 @@ def _conjugate_gradients(
 
 
 def _error(
-    observations: Sequence[Observation], prior: Prior, scale: np.ndarray, dt: float, radius: float, high: float
+    observations: Sequence[Observation],
+    prior: Prior,
+    scale: np.ndarray,
+    dt: float,
+    radius: float,
+    high: float,
+    each: Map,
 ) -> np.ndarray:
     """The posterior deviation of ln Vp/Vs, found by inverting a made-up earth and noise with the same statistics."""
     random = np.random.default_rng(0)
     parts = convolve(random.standard_normal((3, *scale.shape), np.float32), np.sqrt(prior.colour))
     earth = np.tensordot(prior.root, scale * parts, 1)
     data = forward(observations, earth) + random.standard_normal((len(observations), *scale.shape), np.float32)
-    miss = inversion.low_pass(solve(observations, data, prior, scale) - earth, dt, high, high / 6)
+    miss = inversion.low_pass(solve(observations, data, prior, scale, each) - earth, dt, high, high / 6)
     relative = smooth(smooth(((miss[0] - miss[1]) / np.sqrt(scale)) ** 2, 0.015 / dt), radius, 0)
     return np.sqrt(np.maximum(relative, 0) * scale)

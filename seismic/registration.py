@@ -88,6 +88,11 @@ def to_pp_time(ps: np.ndarray, ps_dt: float, ps_times: np.ndarray, pp_dt: float)
     return by_traces(mapped, ps, ps_times)
 
 
+def to_ps_time(values: np.ndarray, pp_dt: float, ps_times: np.ndarray, ps_axis: np.ndarray) -> np.ndarray:
+    """A property in P-P time, at the P-S times `ps_axis`."""
+    return by_traces(lambda own, t: splines.sample(own, to_pp_axis(t, pp_dt, ps_axis) / pp_dt), values, ps_times)
+
+
 def common_band(pp: np.ndarray, ps: np.ndarray, weights: np.ndarray, dt: float) -> tuple[np.ndarray, np.ndarray]:
     """Two images on one time axis, filtered to the spectrum that they share at the times that `weights` select."""
     weights = weights.astype(np.float32)

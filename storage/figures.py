@@ -76,7 +76,7 @@ class Panel:
         x0, x1, y0, y1 = self.extent or (0, shape[0] - 1, 0, shape[1] - 1)
         kept = [(size - 1) // step * step / max(size - 1, 1) for size, step in zip(shape, (dx, dy), strict=True)]
         extent = (x0, x0 + (x1 - x0) * kept[0], y0, y0 + (y1 - y0) * kept[1])
-        return replace(self, curves=curves, image=self.image[::dx, ::dy], extent=extent)
+        return replace(self, curves=curves, image=self.image[::dx, ::dy].copy(), extent=extent)
 
 
 def _numbering(section: Section) -> tuple[float, float] | None:

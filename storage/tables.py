@@ -4,7 +4,7 @@ import contextlib
 import csv
 import io
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -21,6 +21,7 @@ from .units import UNITS, spelling
 Kind = Literal["number", "text", "length", "time", "velocity", "angle"]
 
 _EXAMPLES = {"length": "_m", "time": "_s", "velocity": "_m_s", "angle": "_deg"}
+_ROWS_AT_ONCE = 10_000
 _BLANKS = {"", "nan", "na", "n/a", "#n/a", "null", "none", "-", "-999.25", "-999,25"}
 
 
@@ -97,13 +98,18 @@ def read_table(
 
 def write_csv(location: Location, columns: Mapping[str, ArrayLike], decimals: int = 6) -> None:
     """Write columns as UTF-8 CSV, whole or not at all. NaN is an empty cell, and text is never a formula."""
-    cells = [_cells(np.asarray(column), decimals) for column in columns.values()]
-    text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(map(_inert, columns))
-    writer.writerows(zip(*cells, strict=True))
+    arrays = [np.asarray(column) for column in columns.values()]
     with replacing(location) as file:
-        file.write(text.getvalue().encode("utf-8", "replace"))
+        file.write(_lines([list(map(_inert, columns))]))
+        for first in range(0, max(map(len, arrays), default=0), _ROWS_AT_ONCE):
+            cells = (_cells(column[first : first + _ROWS_AT_ONCE], decimals) for column in arrays)
+            file.write(_lines(zip(*cells, strict=True)))
+
+
+def _lines(rows: Iterable[Sequence[str]]) -> bytes:
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows(rows)
+    return text.getvalue().encode("utf-8", "replace")
 
 
 def _cells(column: np.ndarray, decimals: int) -> list[str]:

@@ -36,6 +36,7 @@ _BATCH_MEMORY_GB = 4.0
 _LOCAL_ENVIRONMENT = {
     # Dask has freed memory returned to the system at once, so that every block is paid for in page faults.
     "MALLOC_TRIM_THRESHOLD_": str(128 << 20),
+    "MALLOC_ARENA_MAX": "1",
     "MALLOC_MMAP_THRESHOLD_": str(32 << 20),
     "DASK_DISTRIBUTED__NANNY__PRE_SPAWN_ENVIRON__MALLOC_TRIM_THRESHOLD_": str(128 << 20),
 }

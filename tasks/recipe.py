@@ -65,7 +65,7 @@ _FLOWS: dict[str, list[Any]] = {
         *_MIGRATE, "fx_decon", optional("zero_phase_decon"), "bandpass", "publish",
     ],
     "radial": [
-        *_PREPARE, "checkpoint", "vps_guess", "shear_statics", *_DENOISE, *_ITERATE, *_BY_HAND,
+        *_PREPARE, "checkpoint", "layering", "vps_guess", "shear_statics", *_DENOISE, *_ITERATE, *_BY_HAND,
         "moveout_gamma", optional("gamma_scan"), *_FINAL, *_PS_STACK,
     ],
     "transverse": [{"replay": {"flow": "radial"}}, "nmo", "transverse_stack", "splitting", "unsplit"],

@@ -97,7 +97,7 @@ class Runner:
         return value
 
     def release(self, coming: Collection[Stage]) -> None:
-        """Let go of the values that none of the coming stages takes."""
+        """Let go of the values that none of the coming stages takes. They are quick to read again."""
         needed = {supply for stage in coming for supply in stage.inputs.values()}
         for supply in set(self._loaded.copy()) - needed:
             self._loaded.pop(supply, None)

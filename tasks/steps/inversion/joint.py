@@ -66,61 +66,45 @@ class Joint(Step):
         pp, ps, wells = vertical_image, radial_image, wells_of(model)
         if len(pp.line) * pp.spacing < 4 * self.well_radius_m:
             return rock  # the whole line is at the well, so nothing departs from it
-        found = invert = None
-        if wells and vertical_calibration and radial_calibration:
-            wells = self._completed(wells, rock["ln"], pp.spacing)
-            gamma = np.exp(seismic.smoothing.smooth((wells.logs[:, 0] - wells.logs[:, 1]).mean(0), 0.08 / pp.dt))
-            weights = _ps_weights(
-                radial_calibration, density_weight, registration["times"][round(wells.places[0])] / ps.dt
-            )
-            stacks = _stacks(pp, vertical_calibration["weights"], vertical_angle_stacks, gamma)
-            for stack in _stacks(ps, weights, radial_angle_stacks, gamma):
-                stacks.append(
-                    stack._replace(
-                        image=seismic.registration.to_pp_time(stack.image, ps.dt, registration["times"], pp.dt)
-                    )
-                )
-            distances = (self.smoothing_m / pp.spacing, self.well_radius_m / pp.spacing)
-            invert = partial(
-                seismic.joint.invert,
-                stacks,
-                settings=seismic.joint.Settings(*rock["band"], self.passes, *distances, self.least_departure),
-            )
-            found = invert(wells)
-            job.report(stacks=len(stacks))
-        if not wells or not invert or found is None:
-            job.warn("The joint inversion needs a well tied to both images, so the result before it stands.", "well")
-            return rock
-        departure = wells.unflatten(found.departure)
-        # A thick change shows in the model's trend and in the departure, and must count once.
-        trend, seen = model["trend"], seismic.smoothing.smooth(departure, 0.08 / pp.dt)
-        trend = trend - np.clip(seen, np.minimum(trend, 0), np.maximum(trend, 0))
+        if not (wells and vertical_calibration and radial_calibration):
+            return _unchanged(job, rock)
+        wells, times = self._completed(wells, rock["ln"], pp.spacing), registration["times"]
+        gamma = np.exp(seismic.smoothing.smooth((wells.logs[:, 0] - wells.logs[:, 1]).mean(0), 0.08 / pp.dt))
+        weights = _ps_weights(radial_calibration, density_weight, times[round(wells.places[0])] / ps.dt)
+        stacks = _stacks(pp, vertical_calibration["weights"], vertical_angle_stacks, gamma)
+        for image, own in _stacks(ps, weights, radial_angle_stacks, gamma):
+            stacks.append(Stack(seismic.registration.to_pp_time(image, ps.dt, times, pp.dt), own))
+        distances = (self.smoothing_m / pp.spacing, self.well_radius_m / pp.spacing)
+        settings = seismic.joint.Settings(*rock["band"], self.passes, *distances, self.least_departure)
+        invert = partial(seismic.joint.invert, stacks, trend=model["trend"], settings=settings, each=job.stream)
 
         def without(others: WellModel) -> np.ndarray:
             result = invert(others)
-            return (others.unflatten(result.rock) if result else others.rock()) + trend
+            return result.rock if result else others.rock() + model["trend"]
 
-        job.report(likeness_to_wells=round(float(found.persistence[:, wells.coverage.max(0) > 0.5].mean()), 2))
-        change = pp.with_data(100 * (departure[0] - departure[1]), unit="%")
+        blind = blind_tests(wells, without)
+        if (found := invert(wells)) is None:
+            return _unchanged(job, rock)
+        job.report(stacks=len(stacks), likeness_to_wells=round(found.persistence, 2))
+        change = pp.with_data(100 * found.change, unit="%")
         job.show(
             "Joint inversion",
             Panel.of("Change of Vp/Vs", change, colours="diverging", limits=(-12.0, 12.0), focus=logged_times(wells)),
             caption="What the seismic shows beyond the wells' logs carried along the layering. Sand is negative.",
         )
-        ln = wells.unflatten(found.rock) + trend
-        to_ps = seismic.registration.to_pp_axis(registration["times"], pp.dt, ps.times) / pp.dt
-        return rock | {
-            "ln": ln,
-            "ln_vs": ps.with_data(seismic.splines.sample(ln[1], to_ps)),
-            "blind": blind_tests(wells, without),
-            "error": wells.unflatten(found.error),
-        }
+        ln_vs = ps.with_data(seismic.registration.to_ps_time(found.rock[1], pp.dt, times, ps.times))
+        return rock | {"ln": found.rock, "ln_vs": ln_vs, "blind": blind, "error": found.error}
 
     def _completed(self, wells: WellModel, ln: np.ndarray, spacing: float) -> WellModel:
         """The wells, with the earlier result `ln` wherever a log was not measured."""
         earlier = np.array([wells.at_wells(wells.flatten(part), self.well_radius_m / spacing) for part in ln])
         measured = np.clip(seismic.smoothing.smooth(wells.measured, 2), 0, 1)
         return wells._replace(logs=measured * wells.logs + (1 - measured) * earlier.swapaxes(0, 1))
+
+
+def _unchanged(job: Job, rock: Rock) -> Rock:
+    job.warn("The joint inversion needs a well tied to both images, so the result before it stands.", "well")
+    return rock
 
 
 def _ps_weights(calibration: Calibration, density_weight: Section | None, ps_samples: np.ndarray) -> np.ndarray:

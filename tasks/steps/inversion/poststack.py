@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import numpy as np
@@ -85,34 +86,45 @@ class Poststack(Step):
         shear_contrast: Section | None = None,
     ) -> Rock:
         pp, ps, wells = vertical_image, shear_contrast or radial_image, wells_of(model)
-        sample, low_pass = seismic.splines.sample, seismic.inversion.low_pass
+        kernels, low_pass = seismic.registration, seismic.inversion.low_pass
         start = model["trend"] + (wells.rock() if wells else 0)
-        logged = _logged(wells, pp.data.shape)
-        pp_stack = self._stack(job, "", pp, vertical_calibration, wells, start[0] + start[2], logged[0])
-        shares = np.array([1, 0, model["exponent"]], np.float32)[:, None, None] / np.float32(1 + model["exponent"])
+        pp_stack = self._stack(job, "", pp, vertical_calibration, wells, start[0] + start[2], _logged(wells, 0))
+        shares = np.array([1, 0, model["exponent"]], np.float32) / np.float32(1 + model["exponent"])
         ps_stack = to_ps = None
         if ps and registration:
             if radial_calibration is None:
                 ps = ps.with_data(seismic.wavelet.rotate(ps.data, -registration["phase"]))
-            to_ps = seismic.registration.to_pp_axis(registration["times"], pp.dt, ps.times) / pp.dt
-            ps_stack = self._stack(
-                job, "ps_", ps, radial_calibration, wells, sample(start[1], to_ps), sample(logged[1], to_ps)
-            )
+            to_ps = partial(kernels.to_ps_time, pp_dt=pp.dt, ps_times=registration["times"], ps_axis=ps.times)
+            logged = to_ps(_logged(wells, int(wells.has_shear))) if wells else None
+            ps_stack = self._stack(job, "ps_", ps, radial_calibration, wells, to_ps(start[1]), logged)
+            del logged
 
-        def both(start: np.ndarray) -> tuple[np.ndarray, Section | None]:
-            ln = low_pass(start, pp.dt, pp_stack.split)
-            ln += shares * (self.invert(pp_stack, start[0] + start[2]) - ln[0] - ln[2])
-            if ps_stack is None or ps is None or registration is None:
-                return ln, None
-            ln_vs = self.invert(ps_stack, sample(start[1], to_ps))
-            mapped = low_pass(sample(ln_vs, registration["times"] / ps.dt), pp.dt, pp_stack.high, pp_stack.high / 6)
-            ln[1] = np.where(registration["times"] <= ps.times[-1], mapped, ln[1])
-            return ln, ps.with_data(ln_vs.astype(np.float32))
+        def both(ln: np.ndarray) -> tuple[list[np.ndarray], Section | None]:
+            """Turn the model `ln` into the result. Returns what that adds to ln Vp and ln Vs, and ln Vs in P-S time."""
+            impedance = self.invert(pp_stack, ln[0] + ln[2])
+            ln_vs = self.invert(ps_stack, to_ps(ln[1])).astype(np.float32, copy=False) if ps_stack and to_ps else None
+            for part in ln:
+                part[:] = low_pass(part, pp.dt, pp_stack.split)
+            impedance -= ln[0] + ln[2]
+            for part, share in zip(ln, shares, strict=True):
+                part += share * impedance
+            impedance *= shares[0]
+            if ln_vs is None or ps is None or registration is None:
+                return [impedance], None
+            added = seismic.splines.sample(ln_vs, registration["times"] / ps.dt)
+            added = low_pass(added, pp.dt, pp_stack.high, pp_stack.high / 6) - ln[1]
+            added *= registration["times"] <= ps.times[-1]
+            ln[1] += added
+            return [impedance, added], ps.with_data(ln_vs)
 
-        ln, ln_vs = both(start)
-        _show(job, pp, (ln - low_pass(start, pp.dt, pp_stack.split))[: 2 if ln_vs else 1], wells)
-        blind = blind_tests(wells, lambda others: both(model["trend"] + others.rock())[0])
-        return {"ln": ln, "ln_vs": ln_vs, "band": [pp_stack.split, pp_stack.high], "blind": blind, "error": None}
+        def without(others: WellModel) -> np.ndarray:
+            both(ln := model["trend"] + others.rock())
+            return ln
+
+        blind = blind_tests(wells, without)
+        added, ln_vs = both(start)
+        _show(job, pp, added, wells)
+        return {"ln": start, "ln_vs": ln_vs, "band": [pp_stack.split, pp_stack.high], "blind": blind, "error": None}
 
     def _stack(
         self,
@@ -122,7 +134,7 @@ class Poststack(Step):
         calibration: Calibration | None,
         wells: WellModel | None,
         model: np.ndarray,
-        logged: np.ndarray,
+        logged: np.ndarray | None,
     ) -> Stack:
         """Choose the band, and scale the image to the wells: by one filter for the whole line."""
         kernels, dt = seismic.inversion, image.dt
@@ -135,15 +147,16 @@ class Poststack(Step):
         if split >= min(high, 0.5 / dt):
             job.warn(f"No frequency lies above {split:g} Hz, so the result is the model alone.", f"{prefix}split_hz")
             return Stack(np.zeros_like(image.data), dt, split, high)
-        if wells is None or calibration is None:
+        if wells is None or calibration is None or logged is None:
             detail = kernels.blimp(image.data, np.zeros_like(image.data), dt, split, high)
             level = seismic.wavelet.envelope(np.sqrt(np.mean(detail**2, axis=0)), 0.15 / dt)
             return Stack(image.data * (_TYPICAL_CONTRAST / level).astype(np.float32), dt, split, high)
         flat = seismic.structure.flatten(image.data, calibration["times"], dt)
-        noise = flat - seismic.smoothing.smooth(flat, self.smoothing_m / image.spacing, 0)
+        flat -= seismic.smoothing.smooth(flat, self.smoothing_m / image.spacing, 0)
         image = image.with_data(
-            (image.data - seismic.structure.unflatten(noise, calibration["times"], dt)) * (image.data != 0)
+            image.data - seismic.structure.unflatten(flat, calibration["times"], dt) * (image.data != 0)
         )
+        del flat
         traces, logs, weights = (
             wells.at_wells(seismic.structure.flatten(values, calibration["times"], dt), width)
             for values, width in ((image.data, 60 / image.spacing), (model, 0), (logged * (image.data != 0), 0))
@@ -209,7 +222,7 @@ class SparseSpike(Poststack):
         return seismic.inversion.sparse_spike(contrasts, model, dt, split, high, self.sparsity, self.iterations)
 
 
-def _show(job: Job, pp: Section, detail: np.ndarray, wells: WellModel | None) -> None:
+def _show(job: Job, pp: Section, detail: list[np.ndarray], wells: WellModel | None) -> None:
     sections = zip(("Vp", "Vs"), (pp.with_data(100 * part, unit="%") for part in detail), strict=False)
     job.show(
         "What the data add to the model",
@@ -218,11 +231,9 @@ def _show(job: Job, pp: Section, detail: np.ndarray, wells: WellModel | None) ->
     )
 
 
-def _logged(wells: WellModel | None, shape: tuple[int, ...]) -> np.ndarray:
-    """Where to scale each mode, in P-P time: where the sonic was run, and where the shear log was, if there is one."""
-    if wells is None:
-        return np.ones((2, *shape))
-    return wells.unflatten(wells.blend(wells.measured[:, [0, int(wells.has_shear)]]))
+def _logged(wells: WellModel | None, log: int) -> np.ndarray | None:
+    """Where, in P-P time, the sonic (0) or the shear log (1) was run, and an image can be scaled by it."""
+    return wells and wells.unflatten(wells.blend(wells.measured[:, log]))
 
 
 def _between_samples(stack: Stack) -> np.ndarray:

@@ -43,7 +43,7 @@ class RockProperties(Step):
     ) -> None:
         pp, wells = vertical_image, wells_of(model)
         limits = np.log([seismic.logs.LIMITS[name] for name in ("vp", "vs", "rho")], dtype=np.float32)
-        vp, vs, rho = np.exp(np.clip(rock["ln"], limits[:, :1, None], limits[:, 1:, None]), dtype=np.float32)
+        vp, vs, rho = (np.exp(np.clip(ln, *own), dtype=np.float32) for ln, own in zip(rock["ln"], limits, strict=True))
         sections = {
             "vp": pp.with_data(vp, unit="m/s"),
             "density": pp.with_data(rho, unit="kg/m³"),
@@ -52,11 +52,11 @@ class RockProperties(Step):
         velocities = {"vp": sections["vp"]}
         if (ln_vs := rock["ln_vs"]) is not None and registration:
             gamma = np.maximum(vp / vs, _LEAST_GAMMA)
-            to_ps = seismic.registration.to_pp_axis(registration["times"], pp.dt, ln_vs.times) / pp.dt
+            in_ps_time = seismic.registration.to_ps_time(gamma, pp.dt, registration["times"], ln_vs.times)
             sections |= {
                 "vs": ln_vs.with_data(np.exp(np.clip(ln_vs.data, *limits[1])), unit="m/s"),
                 "vpvs": pp.with_data(gamma, unit="Vp/Vs"),
-                "vpvs_ps_time": ln_vs.with_data(seismic.splines.sample(gamma, to_ps), unit="Vp/Vs"),
+                "vpvs_ps_time": ln_vs.with_data(in_ps_time, unit="Vp/Vs"),
                 "poisson": pp.with_data((gamma**2 - 2) / (2 * gamma**2 - 2), unit="Poisson's ratio"),
             }
             velocities |= {"vs": pp.with_data(vs, unit="m/s"), "vpvs": sections["vpvs"]}

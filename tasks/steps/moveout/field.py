@@ -77,14 +77,3 @@ def flattened(moveout: Moveout, part: TraceSet) -> Iterator[Traces]:
         yield block.with_data(
             moveout.remove(balanced(block), headers["offset"], positions(moveout, headers), headers["pending"])
         )
-
-
-def structure(image: Section | None, traces: TraceSet, gamma: float) -> np.ndarray | None:
-    """The relief (knot, time; s) that the P-P image's layering has in the time of a mode with this Vp/Vs."""
-    if image is None or len(image.line) < 2:
-        return None
-    stretch, rows = (1 + gamma) / 2, knots(image.line)
-    levels = seismic.structure.follow(image.data, image.dt, image.spacing, len(image.line) // 2)
-    levels = seismic.smoothing.smooth(levels, KNOT_BINS / 4, 0)[rows]
-    mean = levels.mean(axis=0)
-    return np.array([stretch * np.interp(traces.times / stretch, mean, row - mean) for row in levels], np.float32)

@@ -13,7 +13,8 @@ from ....storage.model import Section, Table
 from ...job import Job
 from ...step import Step
 from ...traceset import TraceSet
-from .field import PICKING_REACH, balanced, knots, positions, structure, with_pending
+from .field import PICKING_REACH, balanced, positions, with_pending
+from .layering import relief
 
 TRIALS = np.geomspace(1.35, 5.0, 28)
 MOST_RECEIVERS = 40
@@ -40,27 +41,25 @@ class VpsGuess(Step):
         traces: TraceSet,
         vertical_velocities: Section,
         statics: Table | None = None,
-        vertical_image: Section | None = None,
+        layering: Section | None = None,
     ) -> tuple[Section, Section]:
-        gamma = self.vpvs or _best_gamma(job, with_pending(traces, statics), vertical_velocities, vertical_image)
+        gamma = self.vpvs or _best_gamma(job, with_pending(traces, statics), vertical_velocities, layering)
         job.chose(vpvs=gamma)
         pp = vertical_velocities
-        vps = np.array([seismic.moveout.vps_from_vp(pp.times, row, traces.times, gamma) for row in pp.data], np.float32)
+        vps = np.array([np.float32(seismic.moveout.vps_from_vp(pp.times, row, traces.times, gamma)) for row in pp.data])
         velocities = Section(vps, traces.dt, pp.line, "ps", "m/s")
         return velocities, velocities.with_data(np.full_like(vps, gamma), unit="")
 
 
-def _best_gamma(job: Job, traces: TraceSet, pp: Section, image: Section | None) -> float:
+def _best_gamma(job: Job, traces: TraceSet, pp: Section, layering: Section | None) -> float:
     headers = traces.headers
     trials = seismic.moveout.vps_from_vp(pp.times, pp.data.mean(axis=0), traces.times, TRIALS[:, None])
     at_two = trials[np.abs(TRIALS - 2).argmin()]
     usual = seismic.moveout.Moveout(at_two[None], np.zeros(1), traces.dt, gamma=2, reach=PICKING_REACH)
     dip = np.zeros(len(headers))
-    if (relief := structure(image, traces, 2.0)) is not None:
-        along, profile = pp.line["along"][knots(pp.line)], relief[:, traces.samples // 5 :].mean(axis=1)
-        dip = np.interp(positions(usual, headers), along, profile) - np.interp(
-            headers["receiver_along"], along, profile
-        )
+    if layering and (structure := relief(layering, traces, 2.0)) is not None:
+        profile = partial(np.interp, xp=layering.line["along"], fp=structure[:, traces.samples // 5 :].mean(axis=1))
+        dip = profile(positions(usual, headers)) - profile(headers["receiver_along"])
     stations = np.unique(headers["receiver"][headers["live"]])
     chosen = headers["live"] & np.isin(headers["receiver"], stations[:: -(-len(stations) // MOST_RECEIVERS)])
     traces = traces.assign(pending=headers["pending"] - dip, first=usual.first_live(headers["offset"]))

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, PrivateAttr
 
 from ....storage.errors import InputError
 from ....storage.figures import Curve, Panel
@@ -23,6 +23,13 @@ if TYPE_CHECKING:
     from ...survey import Survey
 
 _MOST_DAMAGED = 0.1  # a trace with more than this share of bad samples is dead
+
+
+class Scan(NamedTuple):
+    line: Table
+    headers: Table  # which the components share
+    recordings: dict[str, Recording]
+    warnings: list[str]
 
 
 class Ingest(Step):
@@ -49,6 +56,8 @@ class Ingest(Step):
     bin_m: float | None = Field(default=None, gt=0, le=10_000)
     """The bin size. By default half the receiver interval."""
 
+    _checked: list[Scan] = PrivateAttr(default_factory=list)  # what `check` found, until `run` takes it
+
     @classmethod
     def settings(cls, survey: Survey, component: str | None) -> dict[str, Any] | None:
         keys = (*survey.components, "segy", "one_file", "geometry")
@@ -62,27 +71,27 @@ class Ingest(Step):
         return ("line", *(f"{component}_traces" for component in self.components))
 
     def check(self, survey: Survey, component: str | None) -> None:
-        self.line()
+        self._checked[:] = [self.scan()]
 
     def line(self) -> Table:
-        return self.scan(lambda _: None)[0]
+        return self.scan().line
 
-    def scan(self, warn: Callable[[str], None]) -> tuple[Table, Table, dict[str, Recording]]:
-        """Return the line, the headers that the components share, and where their samples are."""
+    def scan(self) -> Scan:
         from ...acquisition import headers, shots, spread
         from ...acquisition.recording import Recording
 
+        said: list[str] = []
+        warn = said.append
         files = {name: headers.open_files(getattr(self, name), self.segy, warn) for name in self.components}
         recorded, frame = shots.read_shots(files, self.segy, self.one_file, self.geometry, warn)
         layout = spread.lay_out(recorded, self.bin_m, warn)
         recordings = {name: Recording.of(name, recorded[name], layout.rows[name]) for name in recorded}
         attrs = frame.attrs | {"placed": True, "bin_m": layout.bin_size, "station_m": layout.station_interval}
         attrs |= {"off_line_m": layout.crookedness, "datum": float(layout.line["elevation"].mean())}
-        return Table(layout.line, attrs), Table(layout.traces, attrs), _in_step(recordings, warn)
+        return Scan(Table(layout.line, attrs), Table(layout.traces, attrs), _in_step(recordings, warn), said)
 
     def run(self, job: Job) -> tuple[Any, ...]:
-        said: list[str] = []
-        line, headers, recordings = self.scan(said.append)
+        line, headers, recordings, said = self._checked.pop() if self._checked else self.scan()
         for warning in dict.fromkeys(said):
             job.warn(warning, key="segy.unit" if "{unit: " in warning else "segy" if "`segy" in warning else "")
         headers = headers.assign(static=np.zeros(len(headers)))

@@ -15,7 +15,8 @@ from ...job import Job
 from ...step import InputFile, Step
 from ...traceset import TraceSet
 from .. import station_statics
-from ..moveout.field import moveout_of, structure, typical_gamma, with_statics
+from ..moveout.field import moveout_of, typical_gamma, with_statics
+from ..moveout.layering import relief
 from .profiles import profiles
 from .sums import station_stacks
 
@@ -41,10 +42,10 @@ class StationStacks(Step):
         velocities: Section,
         statics: Table,
         gamma: Section | None = None,
-        vertical_image: Section | None = None,
+        layering: Section | None = None,
     ) -> None:
         ratio = typical_gamma(job.mode, gamma)
-        moveout = moveout_of(velocities, traces, ratio, relief=structure(vertical_image, traces, ratio))
+        moveout = moveout_of(velocities, traces, ratio, relief=relief(layering, traces, ratio))
         live = with_statics(traces, statics)
         stacks = {kind: station_stacks(job, live, moveout, statics, source) for kind, source in KINDS.items()}
         for kind, section in stacks.items():
@@ -84,7 +85,7 @@ class PickedStatics(Step):
     def _read(self) -> Rows:
         return _read(self.file, station=Column(), time=Column("time"), horizon=Column("text", required=False))
 
-    def run(self, job: Job, traces: TraceSet, statics: Table, vertical_image: Section | None = None) -> Table:
+    def run(self, job: Job, traces: TraceSet, statics: Table, layering: Section | None = None) -> Table:
         rows = self._read()
         horizon = rows["horizon"] if "horizon" in rows else np.zeros(len(rows["time"]))
         for kind, source in KINDS.items():
@@ -96,7 +97,7 @@ class PickedStatics(Step):
                 continue
             at = np.searchsorted(numbers, rows["station"][own])
             late = np.interp(np.arange(len(numbers)), *_common_delay(at, horizon[own], rows["time"][own]))
-            if vertical_image is None:  # the structure is still in these stacks, and is what varies slowly
+            if layering is None:  # the structure is still in these stacks, and is what varies slowly
                 interval = np.ptp(stations["along"]) / len(numbers) or 1.0
                 late -= seismic.smoothing.smooth(late, np.abs(traces.headers["offset"]).max() / 4 / interval)
             statics = station_statics.add(statics, "picked", **{kind: -np.bincount(numbers - 1, late)})

@@ -14,7 +14,8 @@ from ...job import Job
 from ...step import Step
 from ...traceset import TraceSet
 from .. import station_statics
-from ..moveout.field import moveout_of, structure, typical_gamma, with_statics
+from ..moveout.field import moveout_of, typical_gamma, with_statics
+from ..moveout.layering import relief
 from .sums import station_stacks
 
 NOISE_LIKENESS = 0.45  # stacks of pure noise come this close to their neighbours, at the best of so many lags
@@ -43,11 +44,13 @@ class ShearStatics(Step):
         velocities: Section,
         statics: Table | None = None,
         gamma: Section | None = None,
-        vertical_image: Section | None = None,
+        layering: Section | None = None,
     ) -> Table:
         statics = statics or station_statics.blank(traces.headers)
+        if layering is None and self.long_wavelengths == "structure":
+            job.warn("no `layering` step comes before this one, so structure is flattened into the statics", "flows")
         ratio = typical_gamma(job.mode, gamma)
-        moveout = moveout_of(velocities, traces, ratio, relief=structure(vertical_image, traces, ratio))
+        moveout = moveout_of(velocities, traces, ratio, relief=relief(layering, traces, ratio))
         before = stacks = station_stacks(job, with_statics(traces, statics), moveout, statics, source=False)
         station, along, live = before.line["cdp"] - 1, before.line["along"], before.data.any(axis=1)
         spread = float(np.abs(traces.headers["offset"]).max()) / before.spacing  # stations
