@@ -1,6 +1,7 @@
 """Imports run one way, and the heavy libraries stay where they belong."""
 
 import ast
+import pkgutil
 import subprocess
 import sys
 from importlib.util import resolve_name
@@ -53,6 +54,11 @@ def test_the_kernels_touch_no_files():
     assert not {
         file for file in importers("zarr", "segyio", "lasio", "fsspec", "pathlib") if file.startswith("seismic/")
     }
+
+
+def test_the_type_checker_is_told_of_every_kernel_module():
+    told = {line.split()[-1] for line in (ROOT / "seismic/__init__.pyi").read_text().splitlines() if " as " in line}
+    assert told == {module.name for module in pkgutil.iter_modules([str(ROOT / "seismic")])}
 
 
 def test_a_plan_needs_no_prefect_dask_or_numba(tiny_line):
