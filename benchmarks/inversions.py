@@ -18,7 +18,7 @@ from ccpflow.storage import segy
 from ccpflow.storage.store import Store
 from ccpflow.tasks.digests import Digests
 from ccpflow.tasks.passes import InProcess
-from ccpflow.tasks.plan import build_plan
+from ccpflow.tasks.planner import build_plan
 from ccpflow.tasks.runner import Runner
 from ccpflow.tasks.survey import load_survey
 from ccpflow.tasks.well_files import prepare_well, read_well

@@ -17,7 +17,8 @@ import numpy as np
 from ccpflow.storage import tables
 from ccpflow.storage.store import Store
 from ccpflow.tasks.passes import InProcess
-from ccpflow.tasks.plan import Supply, build_plan
+from ccpflow.tasks.plan import Supply
+from ccpflow.tasks.planner import build_plan
 from ccpflow.tasks.runner import Runner
 from ccpflow.tasks.steps import station_statics
 from ccpflow.tasks.survey import load_survey

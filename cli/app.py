@@ -11,7 +11,7 @@ from typing import Annotated, Any
 import typer
 
 from ..storage.errors import InputError, WaitingError
-from ..tasks import memory
+from ..tasks import process
 
 # Each is the function of that name in the module of that name.
 COMMANDS = {
@@ -73,13 +73,11 @@ def build_app() -> typer.Typer:
 
 
 def main() -> None:
-    for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
-        os.environ.setdefault(name, "1")  # the workers are the parallelism
+    process.prepare()
     if "PREFECT_API_URL" not in os.environ:  # Prefect would make itself at home in ~/.prefect
         from ..flows.server import home
 
         os.environ["PREFECT_HOME"] = str(home())
-    memory.prepare_process()
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     for stream in (sys.stdout, sys.stderr):
         getattr(stream, "reconfigure", lambda **_: None)(errors="replace")

@@ -4,15 +4,15 @@ from typing import Annotated
 
 import typer
 
-from .status import OutputFolder
+from . import options
 
 
 def clean(
-    folder: OutputFolder,
+    folder: options.AnyFolder,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Only say what would be freed.")] = False,
 ) -> None:
     """Free the checkpoints that neither the last run nor the next one uses."""
-    from ..tasks.folder import lines_in
+    from ..tasks.last_run import lines_in
     from ..tasks.status import free_stale
 
     freed = [item for own in lines_in(folder) for item in free_stale(own, dry_run).items()]

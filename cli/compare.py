@@ -4,11 +4,11 @@ from typing import Annotated
 
 import typer
 
-from . import viewing
+from . import options, viewing
 
 
 def compare(
-    folder: viewing.Folder,
+    folder: options.LineFolder,
     stage: Annotated[str, typer.Argument(help="A stage, such as vertical.nmo.", show_default=False)],
     parameter: Annotated[
         str | None, typer.Argument(help="One of its parameters. Without one, the test is with and without the stage.")
@@ -17,14 +17,14 @@ def compare(
         list[str] | None, typer.Argument(help="Values, as in a survey file; `auto` leaves it to the step.")
     ] = None,
     show: Annotated[str | None, typer.Option(help="Carry each test on to this later stage or product.")] = None,
-    shot: viewing.Shot = None,
-    receiver: viewing.Receiver = None,
-    cdp: viewing.Cdp = None,
-    offset: viewing.Offset = None,
+    shot: options.Shot = None,
+    receiver: options.Receiver = None,
+    cdp: options.Cdp = None,
+    offset: options.Offset = None,
     figures: Annotated[bool, typer.Option("--figures", help="Show the stage's own figures, not its data.")] = False,
-    window: viewing.Window = None,
-    agc: viewing.Agc = None,
-    out: viewing.Out = None,
+    window: options.Window = None,
+    agc: options.Agc = None,
+    out: options.Picture = None,
     workers: Annotated[int | None, typer.Option(min=1, help="Worker processes. By default, none are started.")] = None,
 ) -> None:
     """Run one stage with several values of a parameter, and show the panels side by side.
@@ -38,10 +38,10 @@ def compare(
     display = Display(Selection(shot, receiver, cdp, offset), not figures, agc, window)
     test = plan_test(folder, stage, parameter, values or [], show)
     path = viewing.target(out, folder, "compare", test.stage, parameter, show)
-    results = []
-    for label in test.trials:
-        results.append(result := test.run(label, display, workers))
-        typer.echo(f"{label}: " + (", ".join(f"{name} {value}" for name, value in result.numbers.items()) or "done"))
-        for warning in result.warnings:
+    trials = []
+    for label in test.plans:
+        trials.append(trial := test.run(label, display, workers))
+        typer.echo(f"{label}: " + (", ".join(f"{name} {value}" for name, value in trial.numbers.items()) or "done"))
+        for warning in trial.warnings:
             typer.echo(f"  Warning: {warning}")
-    viewing.write(path, f"{test.base.plan.survey.name}: test of {test.stage}", side_by_side(results))
+    viewing.write(path, f"{test.base.plan.survey.name}: test of {test.stage}", side_by_side(trials))

@@ -5,13 +5,14 @@ from typing import Annotated
 
 import typer
 
-from .run import Workers, run_one
+from . import options
+from .run import run_one
 
 
 def demo(
     folder: Annotated[Path, typer.Argument(metavar="[DIR]", help="Where the line goes.")] = Path("ccpflow-demo"),
-    workers: Workers = None,
-    in_process: Annotated[bool, typer.Option("--in-process", help="Use neither Prefect nor Dask.")] = False,
+    workers: options.Workers = None,
+    in_process: options.InProcess = False,
 ) -> None:
     """Model a small line with a sand channel, and process it into DIR/out."""
     from ..storage.text import printable

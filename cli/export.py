@@ -1,30 +1,30 @@
 """`ccpflow export`: a stage's traces, or the inverted logs, for other programs."""
 
 import os
-from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from ..storage.errors import InputError
+from . import options
 
 _WHAT = "A stage (vertical.nmo), one of its outputs (ingest:radial), a product (vpvs), or `logs`."
 _FILE = "The file or URL to write: .sgy or .su for traces, .las for logs. By default WHAT.sgy or logs.las."
 
 
 def export(
-    folder: Annotated[Path, typer.Argument(metavar="DIR", help="An output folder.", show_default=False)],
+    folder: options.LineFolder,
     what: Annotated[str, typer.Argument(help=_WHAT, show_default=False)],
     file: Annotated[str | None, typer.Argument(help=_FILE, show_default=False)] = None,
     cdp: Annotated[int | None, typer.Option(help="For logs: the CDP number.")] = None,
     at: Annotated[
         tuple[float, float] | None, typer.Option(metavar="X Y", help="For logs: a position in the input's coordinates.")
     ] = None,
-    force: Annotated[bool, typer.Option("--force", help="Replace the file if there is one.")] = False,
+    force: options.Force = False,
 ) -> None:
     """Write any finished stage as SEG-Y or SU, or the inverted logs at a position as LAS."""
     from ..tasks.export import export_logs, export_traces
-    from ..tasks.folder import open_run
+    from ..tasks.last_run import open_run
 
     runner, logs = open_run(folder), what == "logs"
     file = file or ("logs.las" if logs else what.replace(":", "_").replace("/", "_") + ".sgy")

@@ -6,10 +6,12 @@ from typing import Annotated, Any
 
 import typer
 
+from . import options
+
 
 def inspect(
     file: Annotated[str, typer.Argument(help="A SEG-Y, SU, LAS or SPS file, by path or URL.", show_default=False)],
-    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
+    as_json: options.Json = False,
     full: Annotated[bool, typer.Option("--full", help="Read all of a large file, not a sample of it.")] = False,
 ) -> None:
     """Say what a SEG-Y, SU, LAS or SPS file holds, and what is odd about it."""

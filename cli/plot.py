@@ -4,26 +4,26 @@ from typing import Annotated
 
 import typer
 
-from . import viewing
+from . import options, viewing
 
 
 def plot(
-    folder: viewing.Folder,
+    folder: options.LineFolder,
     what: Annotated[
         str | None, typer.Argument(help="A product or a stage. By default, the run's furthest result.")
     ] = None,
-    shot: viewing.Shot = None,
-    receiver: viewing.Receiver = None,
-    cdp: viewing.Cdp = None,
-    offset: viewing.Offset = None,
+    shot: options.Shot = None,
+    receiver: options.Receiver = None,
+    cdp: options.Cdp = None,
+    offset: options.Offset = None,
     data: Annotated[bool, typer.Option("--data", help="Show what the stage gives, not its own figures.")] = False,
-    window: viewing.Window = None,
-    agc: viewing.Agc = None,
-    out: viewing.Out = None,
+    window: options.Window = None,
+    agc: options.Agc = None,
+    out: options.Picture = None,
     listing: Annotated[bool, typer.Option("--list", help="List the products and the finished stages.")] = False,
 ) -> None:
     """Draw a product, a stage's figures, or a shot, gather or offset plane at any finished stage."""
-    from ..tasks.folder import open_run
+    from ..tasks.last_run import open_run
     from ..tasks.products import Products
     from ..tasks.selection import Selection
     from ..tasks.views import Display, view

@@ -1,10 +1,11 @@
 """How a run looks: a bar for each stage at work on a terminal, and a plain line for each finished one."""
 
 import sys
+import textwrap
 import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import typer
 from rich.console import Console
@@ -14,8 +15,11 @@ from ..flows.line import Outcome
 from ..flows.work import Watcher
 from ..storage.text import printable
 
+if TYPE_CHECKING:
+    from ..flows.campaign import CampaignOutcome
 
-class Lines(Watcher):
+
+class Plain(Watcher):
     def __init__(self, many: bool) -> None:
         self.many = many
         self.counts: dict[str, list[int]] = {}  # for each line, the stages finished and planned
@@ -47,7 +51,7 @@ class Lines(Watcher):
         self.say(self.label(line, message))
 
 
-class Bars(Lines):
+class Bars(Plain):
     def __init__(self, many: bool) -> None:
         super().__init__(many)
         name, chunks = TextColumn("{task.description:34}", markup=False), TextColumn("{task.fields[chunks]}")
@@ -80,13 +84,11 @@ def watching(many: bool = False) -> Iterator[Watcher]:
         with bars.progress:
             yield bars
     else:
-        yield Lines(many)
+        yield Plain(many)
 
 
 def show_outcome(outcome: Outcome) -> None:
     """Name the products, the warnings and the report."""
-    import textwrap
-
     if outcome.products:
         names = ", ".join(sorted((file.name for file in outcome.products), key=lambda name: (name[-3:] != "sgy", name)))
         typer.echo(f"\nProducts in {outcome.folder / 'products'}:")
@@ -95,3 +97,11 @@ def show_outcome(outcome: Outcome) -> None:
     for warning in outcome.warnings:
         typer.echo(f"  {printable(warning, 2000)}")
     typer.echo(f"Report: {outcome.folder / 'report.html'}")
+
+
+def show_campaign(outcome: "CampaignOutcome") -> None:
+    typer.echo()
+    for line in outcome.lines:
+        facts = f"{len(line.products)} products, {len(line.warnings)} warnings" if line.state == "done" else line.state
+        typer.echo(f"{printable(line.name, 200):24} {facts}")
+    typer.echo(f"Summary: {outcome.folder / 'report.html'}")

@@ -6,11 +6,11 @@ from typing import Annotated
 import typer
 
 from ..storage.errors import InputError
-from . import viewing
+from . import options
 
 
 def report(
-    folder: viewing.Folder,
+    folder: options.LineFolder,
     out: Annotated[Path | None, typer.Option("--out", "-o", help="The file. By default, DIR/report.html.")] = None,
 ) -> None:
     """Write the report of an output folder from its checkpoints, however far the run has come."""

@@ -6,17 +6,17 @@ from typing import Annotated
 import typer
 
 from ..storage.errors import InputError
-from .run import AtOnce, Out, Scheduler, Surveys, Workers
+from . import options
 
 
 def schedule(
-    surveys: Surveys,
+    surveys: options.Surveys,
     cron: Annotated[str | None, typer.Option(metavar="EXPR", help="When to look, such as '0 2 * * *' (UTC).")] = None,
     every: Annotated[float | None, typer.Option(metavar="SECONDS", min=1, max=4e7, help="How often to look.")] = None,
-    out: Out = None,
-    workers: Workers = None,
-    scheduler: Scheduler = None,
-    at_once: AtOnce = None,
+    out: options.Out = None,
+    workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
+    at_once: options.AtOnce = None,
     settle: Annotated[
         float, typer.Option(metavar="SECONDS", min=0, help="A file changed this recently may still be arriving.")
     ] = 15.0,
@@ -24,9 +24,6 @@ def schedule(
     """Process new and changed lines on a schedule. Quote a glob, so that it is matched again at each tick."""
     if (cron is None) == (every is None):
         raise InputError("Give either --cron EXPR or --every SECONDS.")
-    from ..flows.server import before_importing_prefect
-
-    before_importing_prefect()
     from ..flows.schedule import serve
 
     with suppress(KeyboardInterrupt):

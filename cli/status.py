@@ -1,23 +1,22 @@
 """`ccpflow status`."""
 
 import json
-from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-OutputFolder = Annotated[Path, typer.Argument(help="The output folder of a line or a campaign.", metavar="DIR")]
+from . import options
 
 
 def status(
-    folder: OutputFolder,
+    folder: options.AnyFolder,
     verify: Annotated[
         bool, typer.Option("--verify", help="Check every checksum, and mark damage for the next run to mend.")
     ] = False,
-    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
+    as_json: options.Json = False,
 ) -> None:
     """Say what is done, and what is stale and why."""
-    from ..tasks.folder import lines_in
+    from ..tasks.last_run import lines_in
     from ..tasks.status import status_of
 
     lines = [status_of(own, verify) for own in lines_in(folder)]

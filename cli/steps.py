@@ -14,21 +14,17 @@ def steps(
     ] = False,
 ) -> None:
     """List the processing steps, or describe one and its parameters."""
-    import difflib
-
     from rich.console import Console
     from rich.markdown import Markdown
     from rich.table import Table
     from rich.text import Text
 
-    from ..tasks import reference
+    from ..tasks import reference, registry
+    from ..tasks.mistakes import did_you_mean
 
-    known = reference.all_steps()
+    known = registry.all_steps()
     if name is not None and name not in known:
-        near = difflib.get_close_matches(name, known, 1)
-        raise InputError(
-            f"There is no step {name!r}. {f'Did you mean {near[0]!r}?' if near else '`ccpflow steps` lists them.'}"
-        )
+        raise InputError(f"There is no step {name!r}. {did_you_mean(name, known, '`ccpflow steps` lists them.')}")
     if markdown:
         typer.echo((reference.step_page(known[name]) if name else reference.manual()).encode(), nl=False)
     elif name:

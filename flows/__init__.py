@@ -5,14 +5,12 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from ..tasks.results import open_results
-    from .campaign import run_campaign
     from .line import Outcome, run_survey
 
-__all__ = ["Outcome", "open_results", "run_campaign", "run_survey"]
+__all__ = ["Outcome", "open_results", "run_survey"]
 
 
 def __getattr__(name: str) -> Any:
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    home = {"run_campaign": ".campaign", "open_results": "..tasks.results"}.get(name, ".line")
-    return getattr(import_module(home, __name__), name)
+    return getattr(import_module("..tasks.results" if name == "open_results" else ".line", __name__), name)

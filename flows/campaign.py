@@ -16,8 +16,9 @@ from ..storage.errors import InputError
 from ..storage.figures import Curve
 from ..tasks import misties, summary
 from ..tasks.campaign import Campaign, Member, is_glob, load_campaign
-from ..tasks.folder import Folder, open_run
-from .line import Line, Place, StageError, choose_cluster, default_folder
+from ..tasks.folder import Folder
+from ..tasks.last_run import open_run
+from .line import FilePath, Line, StageError, choose_cluster, default_folder
 from .services import Services
 from .work import Threads, Watcher, describe, state_after
 
@@ -54,14 +55,14 @@ class CampaignOutcome:
             raise kind(f"{len(stopped)} of {len(self.lines)} lines did not finish.{reasons}")
 
 
-def campaign_folder(surveys: Sequence[str], out: Place | None) -> Folder:
+def campaign_folder(surveys: Sequence[str], out: FilePath | None) -> Folder:
     """By default beside a campaign file, or else here."""
     return Folder(out or (default_folder(surveys[0]) if len(surveys) == 1 and not is_glob(surveys[0]) else "out"))
 
 
 def run_campaign(
-    surveys: Place | Sequence[Place],
-    out: Place | None = None,
+    surveys: FilePath | Sequence[FilePath],
+    out: FilePath | None = None,
     *,
     at_once: int | None = None,
     workers: int | None = None,

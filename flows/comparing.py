@@ -12,17 +12,20 @@ import yaml
 from ..report.scales import picture_limits
 from ..storage.errors import InputError
 from ..storage.figures import Figure, Panel
-from ..tasks.folder import Folder, open_run
-from ..tasks.plan import Plan, Stage, build_plan
+from ..tasks.folder import Folder
+from ..tasks.last_run import open_run
+from ..tasks.plan import Plan, Stage
+from ..tasks.planner import build_plan
 from ..tasks.products import Products
 from ..tasks.runner import Runner
 from ..tasks.selection import given_data
 from ..tasks.views import Display, view
+from .line import Line
 
 MOST_VALUES = 12
 
 
-class Result(NamedTuple):
+class Trial(NamedTuple):
     label: str
     figures: list[Figure]
     numbers: dict[str, Any]  # the quality figures of the tested stage and of the one shown
@@ -34,23 +37,19 @@ class ParameterTest:
     base: Runner
     stage: str
     show: str | None
-    trials: dict[str, Plan]
+    plans: dict[str, Plan]  # by the label of their trial
 
-    def run(self, label: str, display: Display, workers: int | None = None) -> Result:
-        from . import run_survey
-
-        plan = self.trials[label]
+    def run(self, label: str, display: Display, workers: int | None = None) -> Trial:
+        plan = self.plans[label]
         last = self.last_stage(plan)
-        options = {"until": last.name, "workers": workers, "in_process": workers is None, "publish": False}
-        runner = run_survey(plan.survey, self.base.folder, **options).runner
+        line = Line.of(plan.survey, self.base.folder, until=last.name)
+        runner = line.run_alone(workers, in_process=workers is None, publish=False).or_raise().runner
         display = replace(display, data=display.data and bool(given_data(runner, last)))
         figures = view(runner, self.show or last.name, display)
-        stages = [
-            plan.stages[name] for name in dict.fromkeys([self.stage, self.show and last.name]) if name in plan.stages
-        ]
-        records = list(map(runner.record, stages))
+        names = dict.fromkeys([self.stage, last.name] if self.show else [self.stage])
+        records = [runner.record(plan.stages[name]) for name in names if name in plan.stages]
         numbers = {k: v for record in records for k, v in record["quality"].items() if isinstance(v, int | float)}
-        return Result(label, figures, numbers, [own["message"] for record in records for own in record["warnings"]])
+        return Trial(label, figures, numbers, [own["message"] for record in records for own in record["warnings"]])
 
     def last_stage(self, plan: Plan) -> Stage:
         """How far a trial must run. A filter that is left out is shown by what it would have taken."""
@@ -59,7 +58,7 @@ class ParameterTest:
             return plan.find_stage(maker.name if maker else self.show)
         if self.stage in plan.stages:
             return plan.stages[self.stage]
-        taken = self.trials["with"].stages[self.stage].inputs.get("data")
+        taken = self.plans["with"].stages[self.stage].inputs.get("data")
         if taken is None:
             raise InputError(f"Without {self.stage} there is nothing of its own to show. Give --show a later stage.")
         return plan.stages[taken.stage]
@@ -74,9 +73,9 @@ def plan_test(
 
     def planned(key: str, setting: dict[str, Any] | bool) -> Plan:
         own = survey.steps.get(key)
-        merged = setting and (own if isinstance(own, dict) else {}) | (setting if isinstance(setting, dict) else {})
-        steps = survey.steps | {key: merged if isinstance(merged, dict) else setting}
-        return build_plan(survey.model_copy(update={"steps": steps}), digests)
+        if setting is not False:
+            setting = (own if isinstance(own, dict) else {}) | (setting if isinstance(setting, dict) else {})
+        return build_plan(survey.model_copy(update={"steps": survey.steps | {key: setting}}), digests)
 
     stage = _tested_stage(base.plan if _has(base.plan, name) else planned(name, True), name)
     key = stage.address if _has(base.plan, name) else name
@@ -117,20 +116,21 @@ def _value(stage: Stage, parameter: str, text: str) -> Any:
         raise InputError(f"{parameter} cannot be {text}. Write a list in quotes, as '[4, 8, 50, 60]'.") from None
 
 
-def side_by_side(results: Sequence[Result]) -> list[Figure]:
+def side_by_side(trials: Sequence[Trial]) -> list[Figure]:
     """One figure for each panel of the trials, with that panel from every trial."""
-    rows: dict[tuple[int, int], list[Panel]] = {}
-    heads: dict[tuple[int, int], tuple[str, list[str]]] = {}
-    for result in results:
-        for number, figure in enumerate(result.figures):
+    rows: dict[tuple[int, int], list[tuple[str, Figure, Panel]]] = {}
+    for trial in trials:
+        for number, figure in enumerate(trial.figures):
             for index, panel in enumerate(figure.panels):
-                rows.setdefault((number, index), []).append(replace(panel, title=result.label))
-                _, captions = heads.setdefault((number, index), ("", []))
-                heads[number, index] = ": ".join(filter(None, [figure.title, panel.title])), [*captions, figure.caption]
-    return [
-        Figure(title, _on_one_scale(rows[place]), captions[0] if len(set(captions)) == 1 else "")
-        for place, (title, captions) in heads.items()
-    ]
+                rows.setdefault((number, index), []).append((trial.label, figure, panel))
+    return [_row(row) for row in rows.values()]
+
+
+def _row(row: list[tuple[str, Figure, Panel]]) -> Figure:
+    _, last, last_panel = row[-1]
+    panels = _on_one_scale([replace(panel, title=label) for label, _, panel in row])
+    one_caption = all(figure.caption == last.caption for _, figure, _ in row)
+    return Figure(": ".join(filter(None, [last.title, last_panel.title])), panels, last.caption if one_caption else "")
 
 
 def _on_one_scale(panels: list[Panel]) -> list[Panel]:

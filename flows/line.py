@@ -18,16 +18,18 @@ from pydantic import ValidationError
 
 from ..storage.errors import InputError, WaitingError
 from ..storage.files import is_url
-from ..tasks import products, reach, status, summary
+from ..tasks import publishing, reach, status, summary
 from ..tasks.cluster import ClusterOptions
 from ..tasks.folder import Folder
-from ..tasks.plan import Stage, build_plan
+from ..tasks.mistakes import explain
+from ..tasks.plan import Stage
+from ..tasks.planner import build_plan
 from ..tasks.runner import Runner
-from ..tasks.survey import Survey, explain, load_survey
+from ..tasks.survey import Survey, load_survey
 from .services import Services
 from .work import Threads, Watcher, Work, describe, is_passing, state_after
 
-Place = str | os.PathLike[str]
+FilePath = str | os.PathLike[str]
 # Threads that enter these by different doors can meet them half imported.
 _TANGLED = ("numba", "scipy.fft", "scipy.linalg", "scipy.ndimage", "scipy.sparse.linalg")
 _log = logging.getLogger("ccpflow")
@@ -51,27 +53,27 @@ class Outcome:
     def warnings(self) -> list[str]:
         return self.summary["warnings"]
 
+    def or_raise(self) -> Outcome:
+        if self.error:
+            raise self.error
+        return self
+
 
 def run_survey(
-    survey: Place | Survey,
-    out: Place | None = None,
+    survey: FilePath | Survey,
+    out: FilePath | None = None,
     *,
     workers: int | None = None,
     scheduler: str | None = None,
     until: str | None = None,
     in_process: bool = False,
-    publish: bool = True,
-    watcher: Watcher | None = None,
 ) -> Outcome:
     """Run or resume a survey, as `ccpflow run` does. `out` is by default the folder `out` beside the survey file.
 
-    `in_process` computes everything here, with no Prefect, Dask or retries. Without `publish`, only the store is
-    filled. Raises InputError for bad input, WaitingError if a stage waits for an outside program, and StageError.
+    `in_process` computes everything here, with no Prefect, Dask or retries. Raises InputError for bad input, and
+    a RuntimeError if a stage fails, or WaitingError if one waits for an outside program.
     """
-    outcome = Line.of(survey, out, until).run_alone(workers, scheduler, in_process, watcher or Watcher(), publish)
-    if outcome.error:
-        raise outcome.error
-    return outcome
+    return Line.of(survey, out, until).run_alone(workers, scheduler, in_process).or_raise()
 
 
 def choose_cluster(cluster: ClusterOptions, workers: int | None, scheduler: str | None) -> ClusterOptions:
@@ -97,7 +99,7 @@ def default_folder(path: str) -> Path:
 class Line:
     """A survey, planned against its output folder. Nothing is written before `run`."""
 
-    def __init__(self, survey: Survey, out: Place, origin: dict[str, str], until: str | None = None) -> None:
+    def __init__(self, survey: Survey, out: FilePath, origin: dict[str, str], until: str | None = None) -> None:
         self.survey, self.folder, self.origin = survey, Folder(out), origin
         self.folder.check_is_ours()
         self.digests, store = self.folder.digests(), self.folder.store(survey)
@@ -107,7 +109,7 @@ class Line:
         self.wanted = self.runner.plan.up_to(until)
 
     @classmethod
-    def of(cls, survey: Place | Survey, out: Place | None, until: str | None = None) -> Line:
+    def of(cls, survey: FilePath | Survey, out: FilePath | None = None, until: str | None = None) -> Line:
         if isinstance(survey, Survey):
             return cls(survey, out or default_folder(survey.path), {}, until)
         path = os.fspath(survey)
@@ -118,13 +120,22 @@ class Line:
         return [stage for stage in self.wanted if not self.runner.done(stage)]
 
     def run_alone(
-        self, workers: int | None, scheduler: str | None, in_process: bool, watcher: Watcher, publish: bool = True
+        self,
+        workers: int | None = None,
+        scheduler: str | None = None,
+        in_process: bool = False,
+        watcher: Watcher | None = None,
+        publish: bool = True,
     ) -> Outcome:
+        """`run`, with workers and a server for this line alone."""
         with Services(choose_cluster(self.survey.cluster, workers, scheduler), self.folder.log, in_process) as services:
-            return self.run(services, watcher, publish)
+            return self.run(services, watcher or Watcher(), publish)
 
     def run(self, services: Services, watcher: Watcher, publish: bool = True) -> Outcome:
-        """Bad input that is found beforehand is raised. Whatever stops a stage is in the Outcome."""
+        """Bad input that is found beforehand is raised. Whatever stops a stage is in the Outcome.
+
+        Without `publish`, only the store is filled.
+        """
         for stage in self.pending():
             stage.step.check(self.survey, stage.component)
         with self.folder.locked():
@@ -132,31 +143,35 @@ class Line:
                 self.runner.store.prepare()
             if publish:
                 self.folder.remember_plan(self.runner.plan, self.digests, self.origin)
-            stages, error = self.pending(), None
+            stages = self.pending()
             work = Work(self.runner, stages, services.executor_for(stages), self.digests, watcher)
             watcher.planned(work.line, [stage.name for stage in stages], len(self.wanted) - len(stages))
             try:
-                if stages:
-                    self._compute(work, services)
-            except Exception as failure:
-                error = failure
-                if not isinstance(error, InputError):
-                    _log.error("%s failed", work.line, exc_info=error)
+                error = self._attempt(work, services) if stages else None
             except BaseException:  # Ctrl-C: the user wants the prompt back, not a report
-                with suppress(OSError):
-                    self._remember(work) if publish else None
+                if publish:
+                    with suppress(OSError):
+                        self._remember(work)
                 raise
-            finally:
-                work.halted = True
-            error = error or _first_error(work, services.log)
             if not publish:
-                return Outcome(
-                    self.folder.path, [], summary.summarise(self.runner, work.computed, {}), self.runner, error
-                )
+                facts = summary.summarise(self.runner, work.computed, {})
+                return Outcome(self.folder.path, [], facts, self.runner, error)
             try:
                 return self._publish(work, error)
             except Exception as failure:  # a full disk stops the stage, and then this
                 raise error or failure from None
+
+    def _attempt(self, work: Work, services: Services) -> Exception | None:
+        """Compute the stages, and return what stopped them."""
+        try:
+            self._compute(work, services)
+        except Exception as error:
+            if not isinstance(error, InputError):
+                _log.error("%s failed", work.line, exc_info=error)
+            return error
+        finally:
+            work.halted = True
+        return _first_error(work, services.log)
 
     def _compute(self, work: Work, services: Services) -> None:
         services.start(workers=work.executor is services.dask)
@@ -166,8 +181,9 @@ class Line:
             return
         if services.dask and not services.dask.is_local:
             reach.check_workers(services.dask, self.runner.store, list(self.digests.seen))
-        for module in _TANGLED if len(work.flows) > 1 else ():
-            import_module(module)
+        if len(work.flows) > 1:
+            for module in _TANGLED:
+                import_module(module)
         handed_over = threading.Event()
         early = _head_start(work, services, handed_over)
         if work.pending and not work.halted:
@@ -191,20 +207,24 @@ class Line:
         whole = all(map(runner.done, runner.plan.stages.values()))
         state = state_after(error) if error else "done" if whole else "partial"
         work.halted = False  # a damaged checkpoint may yet have to be mended
-        files = work.mended(partial(products.publish, runner, self.folder, only_add=state == "failed"))
+        files = work.mended(partial(publishing.publish, runner, self.folder, only_add=state == "failed"))
         facts = summary.summarise(runner, work.computed, stops)
         facts = {"state": state, "error": describe(error) if error else "", "products": [f.name for f in files]} | facts
         summary.write_json(path / "summary.json", facts)
         if files and os.path.abspath(self.survey.path) != str(path / "resolved.yaml"):
             summary.write_resolved(path / "resolved.yaml", runner)
-        keys = [stage.key for stage in runner.plan.stages.values() if runner.done(stage)]
+        self._renew_report(work, facts)
+        return Outcome(path, files, facts, runner, error)
+
+    def _renew_report(self, work: Work, facts: dict[str, Any]) -> None:
+        """Unless it would show the same, which keeps a run with nothing to do quick."""
+        keys = [stage.key for stage in self.runner.plan.stages.values() if self.runner.done(stage)]
         shown = json.dumps([self.survey.name, facts["version"], facts["error"], facts["warnings"], keys])
-        if shown != self.folder.state().get("report") or not (path / "report.html").exists():
+        if shown != self.folder.state().get("report") or not (self.folder.path / "report.html").exists():
             from .reporting import write_report
 
-            work.mended(partial(write_report, path))
+            work.mended(partial(write_report, self.folder.path))
             self.folder.remember(report=shown)
-        return Outcome(path, files, facts, runner, error)
 
 
 def _head_start(work: Work, services: Services, handed_over: threading.Event) -> Threads:

@@ -16,7 +16,7 @@ from ..report.page import write_page
 from ..storage.errors import DamagedChunkError
 from ..storage.figures import Figure
 from ..tasks import reference
-from ..tasks.folder import open_run
+from ..tasks.last_run import open_run
 from ..tasks.plan import Stage
 from ..tasks.runner import Runner
 from ..tasks.survey import Survey

@@ -17,11 +17,11 @@ from ..storage.errors import InputError
 from ..storage.files import is_url
 from ..tasks.campaign import Member, absolute, is_campaign, load_campaign
 from ..tasks.folder import BusyError, Folder
-from ..tasks.plan import build_plan
+from ..tasks.planner import build_plan
 from ..tasks.survey import Survey
 from . import server
 from .campaign import campaign_folder, run_campaign
-from .line import Place, choose_cluster, run_survey
+from .line import FilePath, Line, choose_cluster
 from .work import Watcher, describe
 
 server.before_importing_prefect()
@@ -43,14 +43,20 @@ def tick(
     settle: float = 15.0,
 ) -> State[Any]:
     """Process the lines that are new or changed. One with a file under `settle` seconds old waits for a later tick."""
-    arriving, watcher = partial(is_arriving, settle=settle), _Teller()
+    arriving, watcher = partial(is_arriving, settle=settle), _Logbook()
     try:
         if is_campaign(surveys):
-            options: dict[str, Any] = {"workers": workers, "scheduler": scheduler, "at_once": at_once}
-            outcome = run_campaign(surveys, out, watcher=watcher, is_arriving=arriving, **options)
-            outcome.raise_failures()
+            run_campaign(
+                surveys,
+                out,
+                at_once=at_once,
+                workers=workers,
+                scheduler=scheduler,
+                watcher=watcher,
+                is_arriving=arriving,
+            ).raise_failures()
         elif not arriving(load_campaign(surveys).lines[0]):
-            run_survey(surveys[0], out, workers=workers, scheduler=scheduler, watcher=watcher)
+            Line.of(surveys[0], out).run_alone(workers, scheduler, watcher=watcher).or_raise()
     except BusyError as error:
         return Completed(name="Skipped", message=str(error))
     except Exception as error:
@@ -59,7 +65,7 @@ def tick(
     return Completed(message=f"Processed {', '.join(watcher.lines)}" if watcher.lines else "Nothing new")
 
 
-class _Teller(Watcher):
+class _Logbook(Watcher):
     def __init__(self) -> None:
         self.lines: list[str] = []
 
@@ -92,7 +98,7 @@ def _files(member: Member) -> Iterator[str]:
 
 def serve(
     surveys: Sequence[str],
-    out: Place | None,
+    out: FilePath | None,
     cron: str | None,
     every: float | None,
     say: Callable[[str], None],

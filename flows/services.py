@@ -13,7 +13,7 @@ from types import ModuleType
 
 from ..tasks.child import Child
 from ..tasks.cluster import ClusterOptions
-from ..tasks.executor import DaskExecutor
+from ..tasks.executor.client import DaskExecutor
 from ..tasks.passes import Executor, InProcess
 from ..tasks.plan import Stage
 from . import server

@@ -10,7 +10,7 @@ from functools import partial
 from typing import Any, TypeVar
 
 from ..storage.errors import DamagedChunkError, InputError, WaitingError
-from ..tasks import memory
+from ..tasks import process
 from ..tasks.digests import Digests
 from ..tasks.passes import Executor, Passes
 from ..tasks.plan import Stage
@@ -94,9 +94,10 @@ class Work:
                 self.mended(partial(self._run, stage, progress))
         with self._change:
             self.pending.pop(stage.name, None)
-            self.runner.release({own.flow: own for own in reversed(self.pending.values())}.values())
+            next_of_each_flow = {own.flow: own for own in reversed(self.pending.values())}
+            self.runner.release(next_of_each_flow.values())
             self._change.notify_all()
-        memory.give_back()
+        process.give_back_memory()
         return self.runner.record(stage)
 
     def mended(self, action: Callable[[], Result]) -> Result:
@@ -151,7 +152,8 @@ class Work:
             self.halted |= isinstance(error, InputError)
             dropped = {stage.name}
             for later in self.pending.values():
-                dropped |= {later.name} if any(supply.stage in dropped for supply in later.inputs.values()) else set()
+                if any(supply.stage in dropped for supply in later.inputs.values()):
+                    dropped.add(later.name)
             self.pending = {name: own for name, own in self.pending.items() if name not in dropped}
             self._change.notify_all()
 

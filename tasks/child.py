@@ -16,9 +16,11 @@ from pathlib import Path
 
 import psutil
 
+from .process import ONE_THREAD
+
 _PATIENCE_S = 3
 LOOPBACK = "127.0.0.1"
-ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+_channel = 1  # in a child, the pipe to its parent
 
 
 class Child:
@@ -91,6 +93,3 @@ def _end_descendants() -> None:
 
 def announce(address: str) -> None:
     os.write(_channel, f"{address}\n".encode())
-
-
-_channel = 1

@@ -1,14 +1,12 @@
-"""DIR/products: what the stages offered, at the final datum and in the input's coordinates."""
+"""The products: what the stages offered, at the final datum and in the input's coordinates."""
 
 from __future__ import annotations
 
 import hashlib
 import json
-import shutil
 from collections.abc import Iterator, Mapping
 from functools import cached_property
 from importlib.metadata import version
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -16,11 +14,10 @@ import numpy as np
 from .. import seismic
 from ..storage.coordinates import Frame
 from ..storage.model import Section, Table
-from .digests import digest, stamp
-from .folder import Folder, plain
-from .plan import Stage, Supply
+from .plan import Supply
 from .runner import Runner
 from .steps import station_statics
+from .survey import plain
 
 _UNTOLD = ("checkpoint", "publish")  # steps that change no sample
 
@@ -66,7 +63,9 @@ class Products(Mapping[str, Section | Table]):
         return hashlib.sha256(json.dumps(parts).encode()).hexdigest()[:20]
 
     def datum_shift(self, axis: str) -> float:
-        """The time, s, that is added to a section on this axis to take it from the mean elevation to the datum."""
+        """What takes a section on this axis from the mean elevation to the datum: s, or m in depth."""
+        if axis == "depth":
+            return self._datum.get("datum_elevation", 0.0) - self._datum.get("mean_elevation", 0.0)
         legs = {
             (component, is_source): float(np.mean(table["datum"][table["source"] == is_source]))
             for component, table in self.statics.items()
@@ -81,7 +80,7 @@ class Products(Mapping[str, Section | Table]):
         """A title, then the steps that made the product, flow by flow, with the parameters that the user set."""
         plan, stage = self.runner.plan, self.stages[name]
         flows: dict[str, list[str]] = {}
-        for earlier in _ancestry(plan.stages, stage):
+        for earlier in plan.ancestry([stage]):
             if earlier.step.name not in _UNTOLD:
                 own = plan.survey.steps.get(earlier.step.name), plan.survey.steps.get(earlier.name)
                 keys = {key for given in own if isinstance(given, dict) for key in given}
@@ -91,14 +90,16 @@ class Products(Mapping[str, Section | Table]):
         title = f"{plan.survey.name}: {name}, by ccpflow {version('ccpflow')}"
         return [title, "PROCESSING HISTORY", *(f"{flow.upper()}: {', '.join(steps)}" for flow, steps in flows.items())]
 
-    def _at_datum(self, section: Section) -> Section:
+    @property
+    def _datum(self) -> Mapping[str, Any]:
         facts = self.statics["vertical"].attrs if "vertical" in self.statics else {}
-        if "datum_elevation" not in facts:
+        return facts if "datum_elevation" in facts else {}
+
+    def _at_datum(self, section: Section) -> Section:
+        if not self._datum:
             return section
-        datum = {"datum": facts["datum_elevation"], "datum_velocity": facts.get("replacement_velocity")}
-        line = Table(section.line.columns, {**section.line.attrs, **datum})
-        rise = facts["datum_elevation"] - facts["mean_elevation"]
-        shift = rise if section.axis == "depth" else self.datum_shift(section.axis)
+        datum = {"datum": self._datum["datum_elevation"], "datum_velocity": self._datum.get("replacement_velocity")}
+        line, shift = Table(section.line.columns, {**section.line.attrs, **datum}), self.datum_shift(section.axis)
         return section.with_data(_shifted(section, shift) if shift else section.data, line=line)
 
     def _in_frame(self, table: Table) -> Table:
@@ -107,17 +108,6 @@ class Products(Mapping[str, Section | Table]):
             y = f"{x[:-1]}y"
             table = table.assign(**dict(zip((x, y), frame.from_metres(table[x], table[y]), strict=True)))
         return table
-
-
-def gather(runner: Runner) -> Products:
-    return Products(runner)
-
-
-def _ancestry(stages: Mapping[str, Stage], last: Stage) -> list[Stage]:
-    names = {last.name}
-    for stage in reversed(list(stages.values())):
-        names |= {supply.stage for supply in stage.inputs.values()} if stage.name in names else set()
-    return [stage for stage in stages.values() if stage.name in names]
 
 
 def _shifted(section: Section, shift: float) -> np.ndarray:
@@ -144,49 +134,3 @@ def _statics_table(statics: Mapping[str, Table]) -> Table:
         **{axis: np.concatenate([table[axis] for table in tables]) for axis in "xy"},
     }
     return Table(columns | {"static_ms": sum(shifts.values(), np.zeros(len(columns["x"])))} | shifts)
-
-
-def publish(runner: Runner, folder: Folder, only_add: bool = False) -> list[Path]:
-    """Bring DIR/products up to date, and return its files. Nothing is replaced until all the new files are written.
-
-    A file that no stage offers any more is removed, if it is still as ccpflow wrote it. With `only_add`, for a run
-    that failed, the products of an earlier run are all left as they are.
-    """
-    products, target = Products(runner), folder.path / "products"
-    names = {products.file_name(name): name for name in products}
-    ledger = {
-        file: entry for file, entry in folder.state().get("products", {}).items() if _intact(target / file, entry)
-    }
-    current = {file for file in names.keys() & ledger.keys() if ledger[file]["key"] == products.key(names[file])}
-    if only_add and ledger.keys() - current:
-        return []
-    draft, fresh = target / ".draft", [file for file in names if file not in current]
-    shutil.rmtree(draft, ignore_errors=True)
-    try:
-        for file in fresh:
-            _write(products, names[file], draft / file)
-        written = {file: {"key": products.key(names[file]), "digest": digest(draft / file)} for file in fresh}
-        folder.remember(products=ledger | written)  # first, so that no file of ours is ever off the ledger
-        for file in fresh:
-            (draft / file).replace(target / file)
-    finally:
-        shutil.rmtree(draft, ignore_errors=True)
-    for file in ledger.keys() - names.keys():
-        (target / file).unlink()
-    ledger |= written
-    folder.remember(products={file: ledger[file] | {"stamp": stamp(str(target / file))} for file in names})
-    return [target / file for file in names]
-
-
-def _intact(path: Path, entry: dict[str, Any]) -> bool:
-    return path.is_file() and (stamp(str(path)) == entry.get("stamp") or digest(path) == entry["digest"])
-
-
-def _write(products: Products, name: str, path: Path) -> None:
-    from ..storage import segy, tables
-
-    value = products[name]
-    if isinstance(value, Section):
-        segy.write_section(path, value, products.history(name))
-    else:
-        tables.write_csv(path, value.columns)

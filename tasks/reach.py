@@ -12,7 +12,7 @@ from ..storage.errors import InputError
 from ..storage.store import Store
 
 if TYPE_CHECKING:
-    from .executor import DaskExecutor
+    from .executor.client import DaskExecutor
 
 _SAMPLED_FILES = 20
 

@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-if TYPE_CHECKING:
-    from .survey import Survey
+from .survey import COMPONENTS, Survey
 
 Entry = str | dict[str, Any]
 
@@ -37,6 +36,12 @@ def publish(product: str) -> Entry:
     return {"publish": {"product": product}}
 
 
+def unpack(entry: Entry) -> tuple[str, dict[str, Any]]:
+    """The step that an entry names, and its parameters."""
+    name, parameters = (entry, None) if isinstance(entry, str) else next(iter(entry.items()))
+    return name, dict(parameters or {})
+
+
 # fmt: off
 _PREPARE = [
     "first_breaks", "edit", "resample", "polarity",  # picks and spikes are sharpest in the traces as recorded
@@ -58,7 +63,7 @@ _MIGRATE = [
 ]
 _PS_TIE = ["tie", "register", "density_term", "isochrons"]
 
-_FLOWS: dict[str, list[Any]] = {
+FLOWS: dict[str, list[Entry]] = {
     "reading": ["ingest", "sections", "wells", "rotate"],
     "vertical": [
         *_PREPARE, *_DENOISE, *_ITERATE, *_ITERATE, *_BY_HAND, *_FINAL, *_STACK, publish("pp_stack"),
@@ -84,11 +89,9 @@ _FLOWS: dict[str, list[Any]] = {
 
 def default_flows(survey: Survey) -> dict[str, list[Entry]]:
     """The flows that this survey's inputs call for."""
-    called_for = {name: name in survey.components for name in ("vertical", "radial", "transverse")}
+    called_for = {name: name in survey.components for name in COMPONENTS}
     called_for |= {"corrected": survey.splitting, "pseudo_shear": survey.pseudo_shear}
-    flows: dict[str, list[Any]] = {
-        flow: list(entries) for flow, entries in _FLOWS.items() if called_for.get(flow, True)
-    }
+    flows = {flow: entries for flow, entries in FLOWS.items() if called_for.get(flow, True)}
     if not survey.radial:  # sections come migrated
         flows["ps_image"] = list(_PS_TIE)
     return flows

@@ -1,4 +1,4 @@
-"""The reference manual and the JSON Schema of the survey file, both from the classes themselves."""
+"""The reference manual of the survey file and the steps, from the classes themselves."""
 
 from __future__ import annotations
 
@@ -8,8 +8,8 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 from . import recipe, registry
-from .step import STREAMS, Filter, Step
-from .survey import COMPONENTS, Survey
+from .step import Filter, Step
+from .survey import Survey
 
 Schema = dict[str, Any]
 
@@ -48,10 +48,6 @@ def _description(step: type[Step]) -> str:
     return inspect.cleandoc(vars(step).get("__doc__") or "")
 
 
-def all_steps() -> dict[str, type[Step]]:
-    return {name: step for name in registry.names() if (step := registry.find(name))}
-
-
 def manual() -> str:
     """The whole reference, as Markdown. It leaves out other packages' steps."""
     survey = Survey.model_json_schema()
@@ -62,7 +58,7 @@ def manual() -> str:
         "## Survey keys\n",
         _table(("Key", "Value", "Default", "Meaning"), _rows(survey, survey.get("$defs", {}))),
         "## Default flows\n\nEach runs if the survey has its inputs. A step whose input nothing gives is left out.\n",
-        _table(("Flow", "Steps"), ((f"`{flow}`", _sequence(entries)) for flow, entries in _every_flow().items())),
+        _table(("Flow", "Steps"), ((f"`{flow}`", _sequence(entries)) for flow, entries in recipe.FLOWS.items())),
         "## Steps\n",
         _table(("Step", "Does"), index),
         *map(step_page, steps.values()),
@@ -90,17 +86,9 @@ def _survey_groups() -> Iterable[str]:
     return Survey.model_json_schema().get("$defs", {})
 
 
-def _every_flow() -> dict[str, list[recipe.Entry]]:
-    everything: dict[str, Any] = {name: [name] for name in COMPONENTS} | {"splitting": True, "pseudo_shear": True}
-    return recipe.default_flows(Survey.model_construct(name="", **everything))
-
-
-def _entries(entries: list[recipe.Entry]) -> Iterator[tuple[str, dict[str, Any]]]:
-    return ((entry, {}) if isinstance(entry, str) else next(iter(entry.items())) for entry in entries)
-
-
 def _sequence(entries: list[recipe.Entry]) -> str:
-    return ", ".join(name if given.get("default", True) else f"({name})" for name, given in _entries(entries))
+    steps = map(recipe.unpack, entries)
+    return ", ".join(name if parameters.get("default", True) else f"({name})" for name, parameters in steps)
 
 
 def _table(heads: tuple[str, ...], rows: Iterable[tuple[str, ...]]) -> str:
@@ -141,39 +129,3 @@ def _kind(field: Schema) -> str:
     limits = " and ".join(f"{sign} {field[key]:g}" for key, sign in _LIMITS.items() if key in field)
     kind = "keys" if "$ref" in field else field.get("type", "anything")
     return f"{_KINDS.get(kind, kind)} {limits}".strip()
-
-
-def json_schema() -> Schema:
-    """The survey file as people write it: a file may stand for a list of files, and each step has its parameters."""
-    schema = Survey.model_json_schema()
-    groups, keys = schema["$defs"], schema["properties"]
-    for name, step in all_steps().items():
-        own = step.model_json_schema()
-        groups |= own.pop("$defs", {})
-        own.pop("required", None)  # the survey's own keys, or another entry, may give them
-        own["properties"] |= {"on": {"enum": list(STREAMS)}} if issubclass(step, Filter) else {}
-        groups[f"step.{name}"] = own | {"title": name, "type": ["object", "boolean", "null"]}
-    steps = {name: {"$ref": f"#/$defs/step.{name}"} for name in all_steps()}
-    flows = "|".join(recipe.COMPONENT)
-    places = [(flow, name) for flow, entries in _every_flow().items() for name, _ in _entries(entries)]
-    stages = {f"{flow}.{name}": steps[name] for flow, name in places if name in steps}
-    keys["steps"] |= {
-        "properties": steps | stages,
-        "patternProperties": {rf"^(({flows})\.)?{name}(_\d+)?$": step for name, step in steps.items()},
-        "additionalProperties": False,
-    }
-    listed = steps | {"replay": {"type": ["object", "null"], "properties": {"flow": {"enum": list(recipe.COMPONENT)}}}}
-    entry = {"type": "object", "properties": listed, "additionalProperties": False, "maxProperties": 1}
-    groups["flow"] = {"type": "array", "items": {"anyOf": [{"enum": list(listed)}, entry]}}
-    lists = {"$ref": "#/$defs/flow"}
-    keys["flows"] |= {"patternProperties": {rf"^({flows})(\.\w+)?$": lists}, "additionalProperties": False}
-    keys["flows"]["properties"] = dict.fromkeys(recipe.COMPONENT, lists)
-    for name in (*COMPONENTS, "well"):
-        item = keys[name].pop("items")
-        item = {"anyOf": [item, {"type": "string"}]} if name == "well" else item
-        keys[name].pop("type")
-        keys[name]["anyOf"] = [item, {"type": "array", "items": item}]
-    keys["name"]["type"] = ["string", "number"]
-    schema.pop("required", None)
-    schema["oneOf"] = [{"required": ["vertical"]}, {"required": ["sections"]}]
-    return {"$schema": "https://json-schema.org/draft/2020-12/schema", **schema, "title": "ccpflow survey"}

@@ -29,3 +29,7 @@ def find(name: str) -> type[Step] | None:
 
 def names() -> list[str]:
     return sorted({*built_in(), *entry_points(group="ccpflow.steps").names})
+
+
+def all_steps() -> dict[str, type[Step]]:
+    return {name: step for name in names() if (step := find(name))}

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from ..storage.coordinates import Frame
 from ..storage.model import Section, Table, Traces
-from .folder import open_run
+from .last_run import open_run
 from .products import Products
 from .selection import Selection, finished_stage, select
 

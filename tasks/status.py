@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from contextlib import nullcontext
 from dataclasses import asdict, dataclass
 from typing import Any
 
 from ..storage.errors import InputError
-from .folder import Folder, current_survey, open_run
-from .plan import Stage, build_plan
+from .folder import Folder
+from .last_run import current_survey, open_run
+from .plan import Stage
+from .planner import build_plan
 from .runner import Runner
 
 
@@ -65,8 +66,10 @@ def _changes(stage: Stage, earlier: dict[str, Any]) -> str:
         for name, value in stage.parameters.items()
         if value != earlier["parameters"].get(name)
     ]
-    changes += ["this ccpflow computes it differently"] * (now["version"] != earlier["version"])
-    changes += ["the steps before it changed"] * (now["inputs"] != earlier["inputs"])
+    if now["version"] != earlier["version"]:
+        changes.append("this ccpflow computes it differently")
+    if now["inputs"] != earlier["inputs"]:
+        changes.append("the steps before it changed")
     return "; ".join(changes)
 
 
@@ -94,18 +97,19 @@ def status_of(folder: Folder, verify: bool = False) -> dict[str, Any]:
     """With `verify`, every checksum is checked, and what fails is marked for the next run."""
     runner, problem = next_run(folder)
     stages, running = list(standings(runner, folder)), folder.is_busy()
-    with folder.locked() if verify else nullcontext():
-        for index, stage in enumerate(runner.plan.stages.values() if verify else ()):
-            if damaged := runner.checkpoint(stage).damage():
-                runner.reopen(stage, damaged)
-                more = f" and {len(damaged) - 1} more" if damaged[1:] else ""
-                stages[index] = Standing(stage.name, "damaged", f"{damaged[0]}{more}: the next run mends it")
-    return {
-        "name": runner.plan.survey.name,
-        "running": running,
-        "problem": problem,
-        "stages": list(map(asdict, stages)),
-    }
+    if verify:
+        with folder.locked():
+            stages = [_verified(runner, standing) for standing in stages]
+    return {"name": runner.plan.survey.name, "running": running, "problem": problem, "stages": [*map(asdict, stages)]}
+
+
+def _verified(runner: Runner, standing: Standing) -> Standing:
+    stage = runner.plan.stages[standing.name]
+    if not (damaged := runner.checkpoint(stage).damage()):
+        return standing
+    runner.reopen(stage, damaged)
+    more = f" and {len(damaged) - 1} more" if damaged[1:] else ""
+    return Standing(stage.name, "damaged", f"{damaged[0]}{more}: the next run mends it")
 
 
 def free_stale(folder: Folder, dry_run: bool) -> dict[str, int]:
@@ -114,6 +118,7 @@ def free_stale(folder: Folder, dry_run: bool) -> dict[str, int]:
     with folder.locked():
         last, (coming, _) = open_run(folder.path), next_run(folder)
         leftovers = last.store.leftovers({own.checkpoint for run in (last, coming) for own in run.plan.stages.values()})
-        for checkpoint, sizes in () if dry_run else leftovers.items():
-            last.store.remove(checkpoint, sizes)
+        if not dry_run:
+            for checkpoint, sizes in leftovers.items():
+                last.store.remove(checkpoint, sizes)
     return {checkpoint: sum(sizes.values()) for checkpoint, sizes in leftovers.items()}

@@ -11,9 +11,9 @@ from typing import Any
 import yaml
 
 from ..storage import objects
-from .folder import plain, survey_keys
 from .plan import Stage
 from .runner import Runner
+from .survey import plain, survey_keys
 
 _PREFACE = (
     "# Every parameter of the run, with the automatic choices spelled out. `ccpflow run` on it repeats the run.\n"

@@ -2,14 +2,12 @@
 
 from __future__ import annotations
 
-import difflib
 import os
 import re
-from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, Self, get_args
+from typing import Any, ClassVar, Self
 
-from pydantic import BaseModel, Field, PrivateAttr, ValidationError, ValidationInfo, field_validator, model_validator
+from pydantic import Field, PrivateAttr, ValidationError, ValidationInfo, field_validator, model_validator
 
 from ..storage.errors import InputError
 from ..storage.files import expand, is_url
@@ -17,12 +15,12 @@ from ..storage.text import printable
 from ..storage.yaml_text import Document, Place, read_yaml
 from .acquisition.options import ComponentOptions, GeometryOptions, SegyOptions
 from .cluster import ClusterOptions, StoreLocation
+from .mistakes import explain, first_error
 from .step import InputFile, Location, Options
 
 COMPONENTS = ("vertical", "radial", "transverse")
-
-FILE_KEYS = {*COMPONENTS, "pp", "ps", "well", "las", "checkshot", "deviation"}
-FILE_KEYS |= {"sources", "receivers", "relations", "traces"}
+_GEOMETRY_FILES = ("sources", "receivers", "relations", "traces")
+FILE_KEYS = {*COMPONENTS, *_GEOMETRY_FILES, "pp", "ps", "well", "las", "checkshot", "deviation"}  # at any depth
 
 
 class Curves(Options):
@@ -53,6 +51,7 @@ class Well(Options):
     """The mnemonic of `depth`, `vp`, `vs` or `density`."""
     units: dict[str, str] = Field(default_factory=dict)
     """The unit of `depth`, `vp`, `vs` or `density`, where the LAS file has none or a wrong one."""
+    checked_as: ClassVar = {"curves": Curves, "units": Curves}  # so that a misspelt log is told its near miss
 
     @field_validator("curves", "units")
     @classmethod
@@ -140,9 +139,9 @@ class Survey(Options):
     @classmethod
     def _switches(cls, steps: Any) -> Any:
         """A step named with nothing after it keeps its defaults."""
-        return (
-            {key: {} if value is None else value for key, value in steps.items()} if isinstance(steps, dict) else steps
-        )
+        if not isinstance(steps, dict):
+            return steps
+        return {key: {} if value is None else value for key, value in steps.items()}
 
     @model_validator(mode="after")
     def _whole(self) -> Self:
@@ -204,7 +203,7 @@ def survey_of(document: Document) -> Survey:
     try:
         survey = Survey.model_validate(keys, context={"folder": folder})
     except ValidationError as error:
-        raise explain(error, Survey, document.where(_first(error)["loc"])) from None
+        raise explain(error, Survey, document.where(first_error(error)["loc"])) from None
     survey._document = document
     return survey
 
@@ -229,51 +228,17 @@ def _as_meant(document: Document, place: Place, value: Any) -> Any:
     return printable(text, 1000) if key == "name" or place[-2:-1] in (("curves",), ("units",)) else value
 
 
-def _first(error: ValidationError) -> Any:
-    """A misspelt key also leaves a required one missing, so it is the one to report."""
-    errors = error.errors()
-    return next((own for own in errors if own["type"] == "extra_forbidden"), errors[0])
+def plain(value: Any) -> Any:
+    """A model's keys, or any parameter, as JSON and YAML hold them. What is unset is left out."""
+    if hasattr(value, "model_fields_set"):
+        return {key: plain(own) for key, own in value if key in value.model_fields_set and own is not None}
+    if isinstance(value, dict):
+        return {key: plain(own) for key, own in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(own) for own in value]
+    return str(value) if isinstance(value, Location | Path) else value
 
 
-def explain(error: ValidationError, model: type[Options], place: str) -> InputError:
-    """One message for the first thing wrong with `model`'s keys at `place`."""
-    first = _first(error)
-    path = [printable(part) for part in first["loc"] if isinstance(part, str)]
-    if first["type"] != "extra_forbidden":  # pydantic adds the members of a union to the path
-        path = [part for part in path if not re.fullmatch(r"(constrained-)?(int|float|str|bool)|.*\]", part)]
-    key, value = ".".join(path), first["input"]
-    if first["type"] == "extra_forbidden":
-        return InputError(f"{place}: unknown key `{key}`. {_near_miss(model, path)}")
-    if first["type"] == "missing":
-        return InputError(f"{place}: `{key}` is missing. Add it.")
-    if first["type"] == "value_error":
-        return InputError(f"{place}: {f'`{key}`: ' if key else ''}{str(first['ctx']['error']).rstrip('.')}.")
-    shown = "a list" if isinstance(value, list) else "a group of keys" if isinstance(value, dict) else None
-    shown = shown or ("empty" if value is None else f"`{printable(str(value))}`")
-    wanted = re.sub(r"^\w+ should", "It should", first["msg"])
-    wanted = re.sub(r"a valid dictionary.*", "a group of keys, as in `{key: value}`", wanted)
-    if isinstance(value, str) and re.fullmatch(r"[+-]?\d+,\d{3}", value):
-        wanted = "Its comma could mark decimals or thousands: write it with a point, or with neither"
-    return InputError(f"{place}: `{key}` cannot be {shown}. {wanted.split(', unable')[0]}.")
-
-
-def _near_miss(model: type[BaseModel], path: list[str]) -> str:
-    for part in path[:-1]:
-        inner = _models(model.model_fields[part].annotation) if part in model.model_fields else iter(())
-        model = Curves if model is Well and part in ("curves", "units") else next(inner, model)
-    known = list(model.model_fields)
-    near = difflib.get_close_matches(path[-1], known, 1) or [key for key in known if key.startswith(f"{path[-1]}_")]
-    if near:
-        return f"Did you mean `{near[0]}`?"
-    if len(path) == 1:
-        for key, field in model.model_fields.items():
-            if any(path[0] in inner.model_fields for inner in _models(field.annotation)):
-                return f"Indent it under `{key}`."
-    return f"The keys there are {', '.join(known)}." if known else "There are no keys to set there."
-
-
-def _models(annotation: Any) -> Iterator[type[BaseModel]]:
-    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
-        yield annotation
-    for argument in get_args(annotation):
-        yield from _models(argument)
+def survey_keys(survey: Survey) -> dict[str, Any]:
+    """A survey as plain data, less the workers."""
+    return {key: value for key, value in plain(survey).items() if key != "cluster"}

@@ -82,6 +82,11 @@ class TraceSet:
         return np.arange(len(self.known)) if self.known_rows is None else self.known_rows
 
     @property
+    def _own(self) -> np.ndarray:
+        """The places in `known` of the rows that are not halo."""
+        return np.arange(len(self.known)) if self.halo is None else np.flatnonzero(~self.halo)
+
+    @property
     def _reaches_sideways(self) -> bool:
         return any(link.step.domain != "trace" for link in self.chain)
 
@@ -104,8 +109,7 @@ class TraceSet:
         """The part at these rows (a slice, a mask or indices), in the set's own order."""
         if isinstance(rows, slice) and self.halo is None:
             return self._part(np.sort(np.arange(*rows.indices(len(self.known)))))
-        own = np.arange(len(self.known)) if self.halo is None else np.flatnonzero(~self.halo)
-        return self._part(np.unique(own[rows]))
+        return self._part(np.unique(self._own[rows]))
 
     def _part(self, chosen: np.ndarray) -> Self:
         halo = None
@@ -124,8 +128,7 @@ class TraceSet:
     def split(self, by: str | np.ndarray = "shot", size: int = 2000) -> list[Self]:
         """Parts of about `size` traces, each with whole groups of a header (or of one value for each row)."""
         key = self.headers[by] if isinstance(by, str) else by
-        own = np.arange(len(self.known)) if self.halo is None else np.flatnonzero(~self.halo)
-        order = np.argsort(key, kind="stable")
+        own, order = self._own, np.argsort(key, kind="stable")
         return [self._part(np.sort(own[order[span]])) for span in _whole_groups(key[order], size)]
 
     def read(self) -> Traces:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import difflib
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -11,6 +10,7 @@ from .. import seismic
 from ..storage.errors import InputError
 from ..storage.figures import Curve, Figure, Panel
 from ..storage.model import Section, Table, Traces
+from .mistakes import did_you_mean
 from .plan import Stage
 from .products import Products
 from .runner import Runner
@@ -60,8 +60,7 @@ def _stage(products: Products, name: str) -> Stage:
     try:
         products.runner.plan.find_stage(name)
     except InputError:
-        near = difflib.get_close_matches(name, [*products, *products.runner.plan.stages], 1)
-        cure = f"Did you mean {near[0]!r}?" if near else "`ccpflow plot --list` lists them."
+        cure = did_you_mean(name, [*products, *products.runner.plan.stages], "`ccpflow plot --list` lists them.")
         raise InputError(f"{products.runner.folder} has no product or stage {name!r}. {cure}") from None
     return finished_stage(products.runner, name)
 
@@ -95,11 +94,7 @@ def _section_panel(products: Products, name: str, title: str) -> Panel:
     section, wells = products[name], latest(products.runner, "wells")
     assert isinstance(section, Section)
     wells = products.runner.value(wells) if wells and section.axis != "ss" else []
-    shift = products.datum_shift(section.axis)
-    if section.axis == "depth" and "vertical" in products.statics:
-        datum = products.statics["vertical"].attrs
-        shift = datum.get("datum_elevation", 0) - datum.get("mean_elevation", 0)
-    curves = [_well_curve(well, section, name, shift) for well in wells]
+    curves = [_well_curve(well, section, name, products.datum_shift(section.axis)) for well in wells]
     return Panel.of(title, section, curves=curves)
 
 
@@ -128,9 +123,8 @@ def _graphs(table: Table) -> list[Panel]:
     """Each measured column against position, with one curve for each combination of the text columns."""
     numeric = [name for name in table if table[name].dtype.kind in "fiu" and table[name].ndim == 1]
     places = [name for name in ("along_m", "cdp", "offset_m", "x", "y", "record", "channel") if name in numeric]
-    places.sort(
-        key=lambda name: name == "x" and len(table) > 0 and "y" in table and np.ptp(table["x"]) < np.ptp(table["y"])
-    )
+    if len(table) and {"x", "y"} <= set(places) and np.ptp(table["x"]) < np.ptp(table["y"]):
+        places.sort(key=lambda name: name == "x")  # the line runs north and south
     xlabel, x = (places[0], table[places[0]]) if places else ("Row", np.arange(1, len(table) + 1))
     texts = [table[name].astype(str) for name in table if table[name].dtype.kind in "UOT"]
     labels = np.array([" ".join(row) for row in zip(*texts, strict=True)] if texts else [""] * len(table))
@@ -160,13 +154,11 @@ def _against_offset(panel: Panel, traces: Traces) -> Panel:
 def _displayed(figure: Figure, display: Display) -> Figure:
     panels, gained = [], 0.0
     for panel in figure.panels:
-        window = display.agc if display.agc is not None else PRESTACK_AGC * (panel.ylabel == "Time (s)")
+        window = display.agc if display.agc is not None else PRESTACK_AGC if panel.ylabel == "Time (s)" else 0
         if window and panel.image is not None and panel.extent and panel.colours == "seismic":
             dt = panel.extent[3] / max(panel.image.shape[1] - 1, 1)
-            panel, gained = (
-                replace(panel, image=seismic.gain.agc(np.ascontiguousarray(panel.image), dt, window)),
-                window,
-            )
+            panel = replace(panel, image=seismic.gain.agc(np.ascontiguousarray(panel.image), dt, window))
+            gained = window
         panels.append(_windowed(panel, display.window))
     caption = f"{figure.caption} Shown with AGC of {gained:g} s.".strip() if gained else figure.caption
     return replace(figure, panels=panels, caption=caption)

@@ -47,7 +47,7 @@ def test_only_the_flows_import_prefect():
 
 
 def test_only_the_executor_imports_dask():
-    assert importers("dask", "distributed", "dask_jobqueue") == {"tasks/executor.py"}
+    assert {file.rpartition("/")[0] for file in importers("dask", "distributed", "dask_jobqueue")} == {"tasks/executor"}
 
 
 def test_the_kernels_touch_no_files():
@@ -63,7 +63,7 @@ def test_the_type_checker_is_told_of_every_kernel_module():
 
 def test_a_plan_needs_no_prefect_dask_or_numba(tiny_line):
     program = (
-        "import sys; from ccpflow.tasks.plan import build_plan; from ccpflow.tasks.survey import load_survey;"
+        "import sys; from ccpflow.tasks.planner import build_plan; from ccpflow.tasks.survey import load_survey;"
         "build_plan(load_survey(sys.argv[1]), str);"
         "print(*{'prefect', 'dask', 'distributed', 'numba'} & set(sys.modules))"
     )

@@ -8,7 +8,7 @@ from PIL import Image
 
 from ccpflow.flows import open_results
 from ccpflow.flows.comparing import plan_test, side_by_side
-from ccpflow.tasks.folder import open_run
+from ccpflow.tasks.last_run import open_run
 from ccpflow.tasks.views import Display, view
 
 
@@ -100,7 +100,7 @@ def test_compare_leaves_the_run_alone_and_a_later_run_reuses_its_trial(ccpflow, 
     assert (out / "plots/compare-vertical.nmo-mute-pp_fold.png").exists()
 
     test = plan_test(out, "vertical.nmo", "mute", ["0.5", "2"], "pp_fold")
-    (figure,) = side_by_side([test.run(label, Display()) for label in test.trials])
+    (figure,) = side_by_side([test.run(label, Display()) for label in test.plans])
     tight, wide = figure.panels
     assert (tight.title, tight.limits) == ("mute = 0.5", wide.limits)
     assert tight.image.sum() < 0.9 * wide.image.sum()
@@ -113,7 +113,7 @@ def test_compare_leaves_the_run_alone_and_a_later_run_reuses_its_trial(ccpflow, 
 
 def test_compare_tries_a_step_that_is_off_by_default(tiny_copy):
     test = plan_test(tiny_copy / "out", "vertical.spiking_decon", None, [])
-    (figure,) = side_by_side([test.run(label, Display(data=True)) for label in test.trials])
+    (figure,) = side_by_side([test.run(label, Display(data=True)) for label in test.plans])
     without, with_it = figure.panels
     assert (without.title, with_it.title) == ("without", "with")
     assert without.image.shape == with_it.image.shape

@@ -6,6 +6,9 @@ import sys
 import pytest
 import yaml
 
+from ccpflow.flows import open_results
+from ccpflow.tasks import registry
+
 
 def change(folder, **keys):
     survey = folder / "survey.yaml"
@@ -100,3 +103,12 @@ def test_clean_frees_stale_checkpoints_and_nothing_else(tiny_copy, ccpflow):
     assert all(path.read_text() == "mine" for path in mine)
     assert {state for state, _ in states(ccpflow, store.parent).values()} == {"done"}
     assert ccpflow("status", store.parent, "--verify").exit_code == 0
+
+
+def test_a_run_still_opens_whole_after_an_upgrade_changes_a_step(tiny_copy, ccpflow, monkeypatch):
+    out, step = tiny_copy / "out", registry.find("velocities")
+    before = open_results(out)["vpvs"]
+    monkeypatch.setattr(step, "version", step.version + 1)
+    assert states(ccpflow, out)["vertical.velocities"] == ("stale", "this ccpflow computes it differently")
+    assert "in 0 checkpoints" in ccpflow("clean", out).stdout
+    assert open_results(out)["vpvs"].identical(before)

@@ -88,13 +88,13 @@ class Case:
 
     def start(self, **options):
         """Run in a thread; returns a Future."""
-        from ccpflow.flows import run_survey
+        from ccpflow.flows.line import Line
 
         future = Future()
 
         def run():
             try:
-                future.set_result(run_survey(self.survey, **options))
+                future.set_result(Line.of(self.survey).run_alone(**options).or_raise())
             except BaseException as error:
                 future.set_exception(error)
 

@@ -6,7 +6,7 @@ import pytest
 import segyio
 import yaml
 
-from ccpflow.flows import run_campaign
+from ccpflow.flows.campaign import run_campaign
 from ccpflow.storage.errors import InputError
 from ccpflow.tasks.campaign import load_campaign
 

@@ -10,7 +10,7 @@ import urllib.request
 import pytest
 
 from ccpflow.flows import run_survey
-from ccpflow.flows.line import StageError
+from ccpflow.flows.line import Line, StageError
 from ccpflow.flows.work import Watcher
 from ccpflow.storage.errors import InputError
 
@@ -93,14 +93,14 @@ def test_a_disk_that_is_full_for_a_while(case, cluster, tools):
 def test_neither_a_bug_nor_bad_input_is_tried_again(case, cluster):
     case.switch("broken")
     with pytest.raises(StageError, match="a bug"):
-        run_survey(case.survey, scheduler=cluster.address, watcher=(notes := Notes()))
+        Line.of(case.survey).run_alone(scheduler=cluster.address, watcher=(notes := Notes())).or_raise()
     path = case.folder / "vertical.sgy"
     content = bytearray(path.read_bytes())
     for start in range(3840, len(content), length := (len(content) - 3600) // 640):
         content[start : start + length - 240] = bytes(length - 240)
     path.write_bytes(content)
     with pytest.raises(InputError, match="every trace is zero"):
-        run_survey(case.survey, scheduler=cluster.address, watcher=notes)
+        Line.of(case.survey).run_alone(scheduler=cluster.address, watcher=notes).or_raise()
     assert notes.said == []
 
 

@@ -86,7 +86,7 @@ def test_resolved_yaml_repeats_the_run_with_nothing_left_to_choose(tiny_run, run
 def test_products_do_not_depend_on_the_size_of_stored_chunks(tiny_line, tiny_run, tmp_path, tools):
     line = Line.of(tiny_line.survey, tmp_path)
     with Services(line.survey.cluster, line.folder.log, in_process=True) as services:
-        services.executor = InProcess(stored_bytes=100_000)
+        services.executor_for = lambda stages: InProcess(stored_bytes=100_000)
         outcome = line.run(services, Watcher())
     chunks = [sum(stage["chunks_computed"] for stage in own.summary["stages"]) for own in (outcome, tiny_run)]
     assert chunks[0] > chunks[1] + 10

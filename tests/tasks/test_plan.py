@@ -1,7 +1,7 @@
 import pytest
 
 from ccpflow.storage.errors import InputError
-from ccpflow.tasks.plan import build_plan
+from ccpflow.tasks.planner import build_plan
 from ccpflow.tasks.survey import Survey
 
 INPUTS = {"name": "line", "vertical": "/z.sgy", "radial": "/r.sgy", "well": {"las": "/w.las", "cdp": 5}}

@@ -6,7 +6,8 @@ import yaml
 
 from ccpflow.storage.errors import InputError
 from ccpflow.tasks import reference, registry
-from ccpflow.tasks.plan import build_plan
+from ccpflow.tasks.planner import build_plan
+from ccpflow.tasks.schema import json_schema
 from ccpflow.tasks.survey import load_survey
 
 ROOT = Path(__file__).resolve().parents[2]
@@ -48,7 +49,7 @@ def test_a_stage_that_is_named_again_in_its_own_list_is_unchanged(tiny_line):
 
 @pytest.fixture(scope="module")
 def validator():
-    schema = reference.json_schema()
+    schema = json_schema()
     jsonschema.Draft202012Validator.check_schema(schema)
     return jsonschema.Draft202012Validator(schema)
 

@@ -11,7 +11,7 @@ from ccpflow.storage.las import write_las
 from ccpflow.storage.store import Store
 from ccpflow.tasks.digests import Digests
 from ccpflow.tasks.passes import InProcess
-from ccpflow.tasks.plan import build_plan
+from ccpflow.tasks.planner import build_plan
 from ccpflow.tasks.runner import Runner
 from ccpflow.tasks.survey import load_survey
 

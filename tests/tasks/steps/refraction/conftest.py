@@ -6,7 +6,8 @@ import yaml
 
 from ccpflow.storage.store import Store
 from ccpflow.tasks.passes import InProcess
-from ccpflow.tasks.plan import Supply, build_plan
+from ccpflow.tasks.plan import Supply
+from ccpflow.tasks.planner import build_plan
 from ccpflow.tasks.runner import Runner
 from ccpflow.tasks.survey import load_survey
 

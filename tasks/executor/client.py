@@ -1,7 +1,4 @@
-"""Chunks on Dask: a local cluster, a running one, or batch jobs. No other module imports Dask.
-
-Run as a program, this module is the local cluster.
-"""
+"""The driver's side of Dask: it sends chunks to the workers, and tells a lost scheduler from a failed chunk."""
 
 from __future__ import annotations
 
@@ -10,8 +7,6 @@ import logging
 import math
 import os
 import pickle
-import shutil
-import sys
 import threading
 import time
 import uuid
@@ -23,36 +18,16 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from ..storage.errors import InputError
-from . import memory
-from .child import LOOPBACK, Child, announce, follow_parent
-from .cluster import ClusterOptions
-from .passes import CHUNK_BYTES
+from ...storage.errors import InputError
+from ..child import Child
+from ..cluster import ClusterOptions
+from ..passes import CHUNK_BYTES
+from .batch import batch_cluster
+from .local import SHORT_LOGS, start_cluster
 
 _LEAST_CHUNK = 1 << 20
 _CHUNKS_IN_MEMORY = 56  # a task holds several chunks and their spectra, beside the libraries themselves
 _AHEAD = 3  # tasks in flight for each worker thread
-_BATCH_MEMORY_GB = 4.0
-_LOCAL_ENVIRONMENT = {
-    # Dask has freed memory returned to the system at once, so that every block is paid for in page faults.
-    "MALLOC_TRIM_THRESHOLD_": str(128 << 20),
-    "MALLOC_ARENA_MAX": "1",
-    "MALLOC_MMAP_THRESHOLD_": str(32 << 20),
-    "DASK_DISTRIBUTED__NANNY__PRE_SPAWN_ENVIRON__MALLOC_TRIM_THRESHOLD_": str(128 << 20),
-}
-_SHORT_LOGS = {"distributed.admin.low-level-log-length": 8}  # they hold whole messages, tasks' arguments and all
-_LOCAL_SETTINGS = {
-    **_SHORT_LOGS,
-    "distributed.worker.multiprocessing-method": "forkserver",  # the workers share one import of the libraries
-    "distributed.worker.profile.enabled": False,
-    "distributed.worker.memory.spill": False,  # no result stays on a worker, so there is nothing to spill
-    "distributed.worker.memory.pause": False,
-    "distributed.worker.memory.monitor-interval": "500ms",
-    "distributed.admin.tick.interval": "1s",
-    "distributed.admin.system-monitor.interval": "5s",
-    "distributed.scheduler.http.routes": [],
-    "distributed.worker.http.routes": [],
-}
 
 
 class ClusterError(ConnectionError):
@@ -64,8 +39,8 @@ class DaskExecutor:
 
     chunk_bytes = CHUNK_BYTES
 
-    def __init__(self, options: ClusterOptions, logs: Path) -> None:
-        self.options, self.logs = options, logs
+    def __init__(self, options: ClusterOptions, log: Path) -> None:
+        self.options, self.log = options, log
         self._child: Child | None = None
         self._jobs: Any = None
         self._client: Any = None
@@ -85,8 +60,7 @@ class DaskExecutor:
                 self._child.stop()
                 self._child = None
             if self.is_local and not self._child and not self._closed:
-                arguments = [str(self.options.workers or 0), str(self.options.memory_gb or 0)]
-                self._child = Child(__name__, arguments, self.logs, _LOCAL_ENVIRONMENT)
+                self._child = start_cluster(self.options, self.log)
 
     def close(self) -> None:
         self._closed = True
@@ -194,7 +168,7 @@ class DaskExecutor:
         import dask.config
         from distributed import Client
 
-        dask.config.set(_SHORT_LOGS)
+        dask.config.set(SHORT_LOGS)
         for logger in map(logging.getLogger, ("distributed", "tornado")):  # from its own console to the run's log
             logger.handlers, logger.propagate = [], True
         with self._lock:
@@ -217,10 +191,10 @@ class DaskExecutor:
         if self._child:
             self._child.answered.wait()
             if not self._child.address:
-                raise ClusterError(f"the local Dask cluster did not start: see {self.logs}")
+                raise ClusterError(f"the local Dask cluster did not start: see {self.log}")
             return self._child.address
         if not self.options.scheduler and not self._jobs:
-            self._jobs = batch_cluster(self.options, self.logs.parent, self._security())
+            self._jobs = batch_cluster(self.options, self.log.parent, self._security())
         return self.options.scheduler or self._jobs
 
     def _security(self) -> Any:
@@ -231,31 +205,6 @@ class DaskExecutor:
         roles = ("client", "scheduler", "worker")
         files = {f"tls_{role}_{part}": getattr(tls, part) for role in roles for part in ("cert", "key")}
         return Security(tls_ca_file=tls.ca, require_encryption=True, **files)
-
-
-def batch_cluster(options: ClusterOptions, folder: Path, security: Any) -> Any:
-    """Submit the jobs. Their scheduler must listen on the network, so it takes only TLS, with throwaway keys."""
-    try:
-        from dask_jobqueue.pbs import PBSCluster
-        from dask_jobqueue.slurm import SLURMCluster
-    except ImportError:
-        raise InputError("Slurm and PBS need dask-jobqueue. Install ccpflow[jobqueue].") from None
-    kind = SLURMCluster if options.slurm else PBSCluster
-    queue = options.slurm or options.pbs
-    assert queue
-    if not shutil.which(command := kind.job_cls.submit_command):
-        raise InputError(
-            f"There is no `{command}` here. Run on a login node, or give --workers to run on this machine."
-        )
-    settings = queue.model_dump(include={"queue", "account", "walltime", "interface", "cores"}, exclude_none=True)
-    settings |= {"processes": queue.cores, "memory": f"{(options.memory_gb or _BATCH_MEMORY_GB) * queue.cores:g}GB"}
-    settings |= {"job_name": "ccpflow", "log_directory": str(folder), "shared_temp_directory": str(folder)}
-    settings |= {"security": security or True, **queue.options}
-    settings["scheduler_options"] = {"dashboard_address": f"{LOOPBACK}:0", **settings.get("scheduler_options", {})}
-    try:
-        return kind(n_workers=queue.jobs * queue.cores, **settings)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"cluster: dask-jobqueue refuses these options: {str(error).splitlines()[0]}") from None
 
 
 def _call(function: bytes, item: bytes) -> Any:
@@ -270,35 +219,3 @@ def _limit_threads() -> None:
 
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # for a BLAS that is not loaded yet
     threadpool_limits(1)
-
-
-def _serve_local_cluster(workers: int, memory_gb: float) -> None:
-    scratch = follow_parent()
-    os.environ["TMPDIR"] = str(scratch)
-    memory.prepare_process()
-    import multiprocessing.forkserver
-
-    shared = ["distributed", "numba", "scipy.fft", "scipy.ndimage", f"{__package__}.runner"]
-    multiprocessing.forkserver.set_forkserver_preload(shared)
-    multiprocessing.forkserver.ensure_running()  # it imports while this process does
-
-    import dask.config
-    from dask.system import CPU_COUNT
-    from distributed import LocalCluster
-
-    dask.config.set(_LOCAL_SETTINGS)
-    cluster = LocalCluster(
-        n_workers=workers or CPU_COUNT,
-        threads_per_worker=1,
-        memory_limit=int(memory_gb * 1e9) or "auto",
-        host=LOOPBACK,
-        dashboard_address=f"{LOOPBACK}:0",
-        scheduler_kwargs={"dashboard": False},
-        local_directory=str(scratch),
-    )
-    announce(cluster.scheduler_address)
-    threading.Event().wait()
-
-
-if __name__ == "__main__":
-    _serve_local_cluster(int(sys.argv[2]), float(sys.argv[3]))

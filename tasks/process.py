@@ -1,0 +1,26 @@
+"""The threads and the memory of ccpflow's own processes. The calls to the allocator need the GNU C library."""
+
+import ctypes
+import gc
+import os
+
+# The workers are the parallelism, and BLAS threads would only fight them.
+ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+_M_ARENA_MAX = -8
+
+
+def prepare() -> None:
+    """Call this before the libraries are imported or a thread is started."""
+    os.environ |= {name: count for name, count in ONE_THREAD.items() if name not in os.environ}
+    _c_library("mallopt", _M_ARENA_MAX, 1)  # else each flow's thread keeps a heap of its own
+    gc.set_threshold(50_000)  # imports make a million objects that all stay
+
+
+def give_back_memory() -> None:
+    """Return freed memory to the system."""
+    _c_library("malloc_trim", 0)
+
+
+def _c_library(function: str, *arguments: int) -> None:
+    if call := getattr(ctypes.CDLL(None), function, None):
+        call(*arguments)
