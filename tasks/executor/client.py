@@ -28,6 +28,9 @@ from .local import SHORT_LOGS, start_cluster
 _LEAST_CHUNK = 1 << 20
 _CHUNKS_IN_MEMORY = 56  # a task holds several chunks and their spectra, beside the libraries themselves
 _AHEAD = 3  # tasks in flight for each worker thread
+# A task costs the driver and the scheduler some milliseconds, so in a long pass it takes several chunks.
+_MOST_CHUNKS = 8
+_ROUNDS = 24  # tasks that each thread still gets, so that they all end together
 
 
 class ClusterError(ConnectionError):
@@ -35,7 +38,7 @@ class ClusterError(ConnectionError):
 
 
 class DaskExecutor:
-    """One Dask task for each chunk. It connects on first use, and again after losing the scheduler."""
+    """Runs chunks as Dask tasks. It connects on first use, and again after losing the scheduler."""
 
     chunk_bytes = CHUNK_BYTES
 
@@ -90,13 +93,14 @@ class DaskExecutor:
 
         # As bytes, so that Dask neither searches the arguments nor needs ccpflow on the scheduler.
         client, packed, batch = self._connected(), cloudpickle.dumps(function), uuid.uuid4().hex
-        coming, flight = enumerate(items), deque[Any]()
-        for _ in items:
-            room = _AHEAD * sum(own["nthreads"] for own in self._live(client)) - len(flight)
-            for number, item in itertools.islice(coming, max(room, 0)):
-                key = ("chunk", batch, number)
-                flight.append(self._ask(client, client.submit, _call, packed, cloudpickle.dumps(item), key=key))
-            yield self._result(client, flight.popleft())
+        size = min(max(len(items) // (_ROUNDS * self._threads(client)), 1), _MOST_CHUNKS)
+        starts = range(0, len(items), size)
+        coming, flight = iter(starts), deque[Any]()
+        for _ in starts:
+            for start in itertools.islice(coming, max(_AHEAD * self._threads(client) - len(flight), 0)):
+                chunks = cloudpickle.dumps(items[start : start + size])
+                flight.append(self._ask(client, client.submit, _call, packed, chunks, key=("chunk", batch, start)))
+            yield from self._result(client, flight.popleft())
 
     def on_workers(self, function: Callable[..., Any], *arguments: Any) -> dict[str, Any]:
         """What `function` returns on each worker, once they are seen to have this version of ccpflow."""
@@ -127,6 +131,9 @@ class DaskExecutor:
         if error:
             raise error.with_traceback(future.traceback())
         return self._ask(client, future.result)
+
+    def _threads(self, client: Any) -> int:
+        return sum(worker["nthreads"] for worker in self._live(client))
 
     def _live(self, client: Any) -> list[dict[str, Any]]:
         """The workers, as of a moment ago. Waits while there is none."""
@@ -207,9 +214,9 @@ class DaskExecutor:
         return Security(tls_ca_file=tls.ca, require_encryption=True, **files)
 
 
-def _call(function: bytes, item: bytes) -> Any:
+def _call(function: bytes, items: bytes) -> list[Any]:
     _limit_threads()
-    return pickle.loads(function)(pickle.loads(item))
+    return list(map(pickle.loads(function), pickle.loads(items)))
 
 
 @cache

@@ -1,15 +1,19 @@
 """`ccpflow run` as a process of its own, with the cluster and the server that it starts."""
 
+import math
 import os
 import re
 import signal
 import urllib.request
-from contextlib import suppress
+from contextlib import closing, suppress
 from pathlib import Path
 
 import numpy as np
 import psutil
 import pytest
+
+from ccpflow.tasks.cluster import ClusterOptions
+from ccpflow.tasks.executor.client import DaskExecutor
 
 pytestmark = pytest.mark.slow
 
@@ -104,3 +108,8 @@ def test_a_default_run_keeps_to_loopback_and_gives_the_products_of_one_process(t
     for path in tiny_run.folder.glob("products/*.sgy"):
         expected, found = tools.read_section(path), tools.read_section(tmp_path / "out/products" / path.name)
         np.testing.assert_allclose(found, expected, rtol=0, atol=1e-5 * np.abs(expected).max(), err_msg=path.name)
+
+
+def test_a_long_pass_comes_back_whole_and_in_order(tmp_path):
+    with closing(DaskExecutor(ClusterOptions(workers=2), tmp_path / "log.txt")) as executor:
+        assert list(executor.map(math.isqrt, [n * n for n in range(501)])) == list(range(501))
