@@ -11,14 +11,14 @@ HOP = 0.12  # s between the times at which the inverse filter is set
 
 
 def spectral_slopes(
-    traces: np.ndarray, interval: float, start: np.ndarray, end: float, band: tuple[float, float]
+    traces: np.ndarray, dt: float, start: np.ndarray, end: float, band: tuple[float, float]
 ) -> tuple[np.ndarray, np.ndarray]:
     """Times (s) and the slope (1/Hz) of the mean log amplitude spectrum then, from each trace's `start` on.
 
     Attenuation makes the slope fall by π/Q each second, whatever the gain and the source.
     """
     window = max(0.2, 2 / (band[1] - band[0]))
-    times, frequencies, level = spectrogram(normalised(traces), interval, window)
+    times, frequencies, level = spectrogram(normalised(traces), dt, window)
     inside = (frequencies >= band[0]) & (frequencies <= band[1])
     level = level[..., inside]
     used = (times >= start[:, None] + window / 4) & (times <= end) & (level.min(axis=2) > 0)
@@ -46,14 +46,14 @@ def likeliest_inverse_quality(measured: float, error: float) -> float:
     return max(trust * measured + (1 - trust) * USUAL, 0.0)
 
 
-def compensate(traces: np.ndarray, interval: float, quality: float, reference: float, limit: float) -> np.ndarray:
+def compensate(traces: np.ndarray, dt: float, quality: float, reference: float, limit: float) -> np.ndarray:
     """Undo the dispersion of `quality` in full, and its loss up to `limit` dB (stabilised as in Wang, 2006).
 
     Energy at the `reference` frequency (Hz) keeps its time.
     """
-    hop = max(round(HOP / interval), 1)
-    times = np.arange(traces.shape[1] // hop + 3)[:, None] * hop * interval
-    frequencies = np.maximum(fft.rfftfreq(padded_length(2 * hop, interval, 0.26), interval), 1e-6)
+    hop = max(round(HOP / dt), 1)
+    times = np.arange(traces.shape[1] // hop + 3)[:, None] * hop * dt
+    frequencies = np.maximum(fft.rfftfreq(padded_length(2 * hop, dt, 0.26), dt), 1e-6)
     loss, most = np.exp(-np.pi * frequencies * times / quality), 10 ** (limit / 20)
     damping = 1 / (4 * most * (most - 1) + 1e-12)  # with it, the gain peaks at `most`
     gain = (loss + damping) / (loss**2 + damping)

@@ -79,18 +79,18 @@ def _levinson(correlation: np.ndarray, lags: int, prewhitening: float, operator:
         error *= 1 - reflection * reflection
 
 
-def design_frequencies(interval: float, high: float, resolution: float) -> np.ndarray:
+def design_frequencies(dt: float, high: float, resolution: float) -> np.ndarray:
     """Where spectra are measured: every half `resolution` Hz up to `high`, and more sparsely on to Nyquist."""
     fine = np.arange(0, high, resolution / 2)
-    return np.r_[fine, np.geomspace(fine[-1] + resolution / 2, 0.5 / interval, 6)]
+    return np.r_[fine, np.geomspace(fine[-1] + resolution / 2, 0.5 / dt, 6)]
 
 
-def log_spectra(traces: np.ndarray, interval: float, start: np.ndarray, end: np.ndarray, at: np.ndarray) -> np.ndarray:
+def log_spectra(traces: np.ndarray, dt: float, start: np.ndarray, end: np.ndarray, at: np.ndarray) -> np.ndarray:
     """Smoothed natural-log amplitude spectra of each trace's gate, at frequencies `at`; NaN if it is empty."""
-    used = min(int(end.max() / interval) + 2, traces.shape[1])
-    weights, length = gate(used, interval, start, end), fft.next_fast_len(traces.shape[1], real=True)
+    used = min(int(end.max() / dt) + 2, traces.shape[1])
+    weights, length = gate(used, dt, start, end), fft.next_fast_len(traces.shape[1], real=True)
     size = np.abs(traces[:, :used]).max(axis=1, keepdims=True) + np.float32(1e-30)
-    smooth = smoother(fft.rfftfreq(length, interval), at, 1.5 * np.gradient(at))
+    smooth = smoother(fft.rfftfreq(length, dt), at, 1.5 * np.gradient(at))
     level = power(traces[:, :used] * weights / size, length) @ smooth
     with np.errstate(divide="ignore", invalid="ignore"):
         level = np.log(level / np.einsum("ij,ij->i", weights, weights)[:, None]) / 2 + np.log(size)
@@ -119,10 +119,10 @@ def inverse_spectra(
 
 
 def surface_consistent(
-    traces: np.ndarray, interval: float, at: np.ndarray, *filters: tuple[np.ndarray, np.ndarray]
+    traces: np.ndarray, dt: float, at: np.ndarray, *filters: tuple[np.ndarray, np.ndarray]
 ) -> np.ndarray:
     """Apply minimum-phase filters, each given as log amplitudes (station, `at`) and every trace's station."""
-    frequencies = fft.rfftfreq(padded_length(traces.shape[1], interval), interval)
+    frequencies = fft.rfftfreq(padded_length(traces.shape[1], dt), dt)
     spread = np.array([np.interp(frequencies, at, row) for row in np.eye(len(at))], np.float32)
     response = np.ones((len(traces), len(frequencies)), np.complex64)
     for log_amplitude, station in filters:

@@ -72,30 +72,30 @@ def _repair(x: np.ndarray, i: int, reach: int) -> bool:
     return False
 
 
-def block_levels(traces: np.ndarray, interval: float) -> np.ndarray:
+def block_levels(traces: np.ndarray, dt: float) -> np.ndarray:
     """RMS amplitude, (trace, block), in blocks of 0.1 s."""
-    size = int(np.clip(round(BLOCK / interval), 1, traces.shape[1]))
+    size = int(np.clip(round(BLOCK / dt), 1, traces.shape[1]))
     blocks = traces[:, : traces.shape[1] // size * size].reshape(len(traces), traces.shape[1] // size, size)
     return np.sqrt(np.einsum("ijk,ijk->ij", blocks, blocks) / size)
 
 
-def _quietness(traces: np.ndarray, interval: float) -> np.ndarray:
+def _quietness(traces: np.ndarray, dt: float) -> np.ndarray:
     """Weights, by sample, inverse to the trace's level there: hum shows best where the trace is quiet."""
-    levels = block_levels(traces, interval)
+    levels = block_levels(traces, dt)
     weights = 1 / (np.maximum(levels, np.median(levels, axis=1, keepdims=True)) + 1e-4 * levels.max() + 1e-30)
     return weights[:, np.arange(traces.shape[1]) * levels.shape[1] // traces.shape[1]]
 
 
-def hum_lines(mains: Sequence[float], interval: float) -> np.ndarray:
+def hum_lines(mains: Sequence[float], dt: float) -> np.ndarray:
     """The mains frequencies and their first harmonics, in Hz, as far as the sampling holds them."""
     lines = np.unique(np.outer(mains, np.arange(1, 6)))
-    return lines[lines < 0.45 / interval]
+    return lines[lines < 0.45 / dt]
 
 
-def find_hum(traces: np.ndarray, interval: float, lines: np.ndarray) -> np.ndarray:
+def find_hum(traces: np.ndarray, dt: float, lines: np.ndarray) -> np.ndarray:
     """Whether each trace has a steady tone at each of `lines`: (trace, line)."""
     length = fft.next_fast_len(traces.shape[1], real=True)
-    spectra, step = power(traces * _quietness(traces, interval), length), 1 / (length * interval)
+    spectra, step = power(traces * _quietness(traces, dt), length), 1 / (length * dt)
     found = np.zeros((len(traces), len(lines)), bool)
     for column, line in enumerate(lines):
         distance = np.abs(np.arange(spectra.shape[1]) * step - line)
@@ -106,17 +106,17 @@ def find_hum(traces: np.ndarray, interval: float, lines: np.ndarray) -> np.ndarr
     return found
 
 
-def remove_hum(traces: np.ndarray, interval: float, lines: np.ndarray, humming: np.ndarray) -> None:
+def remove_hum(traces: np.ndarray, dt: float, lines: np.ndarray, humming: np.ndarray) -> None:
     """Subtract from each trace, in place, the best-fitting sinusoid near each line that it hums at.
 
     Unlike a notch filter, this leaves the signal at that frequency alone (Butler and Russell, 1993).
     """
-    time = np.arange(traces.shape[1]) * interval
-    step = 0.2 / (time[-1] + interval)
+    time = np.arange(traces.shape[1]) * dt
+    step = 0.2 / (time[-1] + dt)
     for line, rows in zip(lines, humming.T, strict=True):
         if not rows.any():
             continue
-        weights = _quietness(traces[rows], interval).astype(float) ** 2
+        weights = _quietness(traces[rows], dt).astype(float) ** 2
         weighted = traces[rows] * weights / weights.sum(axis=1, keepdims=True)
         trials = line + step * np.arange(-int(0.4 / step) - 2, int(0.4 / step) + 3)
         phase = 2 * np.pi * np.outer(time, trials)
@@ -128,9 +128,9 @@ def remove_hum(traces: np.ndarray, interval: float, lines: np.ndarray, humming: 
         traces[rows] -= 2 * ((weighted * tone.conj()).sum(axis=1, keepdims=True) * tone).real
 
 
-def levels(traces: np.ndarray, interval: float) -> tuple[np.ndarray, np.ndarray]:
+def levels(traces: np.ndarray, dt: float) -> tuple[np.ndarray, np.ndarray]:
     """Each trace's quiet level (the median of its blocks) and its loudest block's."""
-    blocks = np.sort(block_levels(traces, interval), axis=1)
+    blocks = np.sort(block_levels(traces, dt), axis=1)
     return blocks[:, (blocks.shape[1] - 1) // 2], blocks[:, -1]
 
 

@@ -8,9 +8,9 @@ from scipy import fft
 ROWS = 64  # traces to a batch of transforms, few enough to stay in the cache
 
 
-def padded_length(samples: int, interval: float, tail: float = 0.4) -> int:
+def padded_length(samples: int, dt: float, tail: float = 0.4) -> int:
     """A fast even transform length with room for `tail` seconds of a filter's response."""
-    return 2 * fft.next_fast_len(-(-(samples + round(tail / interval)) // 2), real=True)
+    return 2 * fft.next_fast_len(-(-(samples + round(tail / dt)) // 2), real=True)
 
 
 def ramp(x: np.ndarray, zero: float | np.ndarray, one: float | np.ndarray) -> np.ndarray:
@@ -41,10 +41,10 @@ def apply_response(traces: np.ndarray, response: np.ndarray) -> np.ndarray:
     return out
 
 
-def bandpass(traces: np.ndarray, interval: float, corners: Sequence[float]) -> np.ndarray:
+def bandpass(traces: np.ndarray, dt: float, corners: Sequence[float]) -> np.ndarray:
     """Zero-phase band-pass with four corners in Hz."""
     tail = 1 / np.clip(corners[1] - corners[0], 1, 10)  # a steep edge rings for longer
-    frequencies = fft.rfftfreq(padded_length(traces.shape[1], interval, tail), interval)
+    frequencies = fft.rfftfreq(padded_length(traces.shape[1], dt, tail), dt)
     return apply_response(traces, trapezoid(frequencies, corners))
 
 

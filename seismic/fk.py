@@ -11,7 +11,7 @@ MOST_UNKNOWNS = 96  # beyond so many missing traces, those farthest from a recor
 
 
 def steep_events(
-    traces: np.ndarray, interval: float, position: np.ndarray, spacing: float, slopes: tuple[float, float]
+    traces: np.ndarray, dt: float, position: np.ndarray, spacing: float, slopes: tuple[float, float]
 ) -> np.ndarray:
     """The part of the traces that is steeper than the fan, to be subtracted from them.
 
@@ -25,8 +25,8 @@ def steep_events(
         return out
     node = np.rint((position[live] - position[live].min()) / spacing).astype(int) + EDGE
     count = np.bincount(node, minlength=node.max() + EDGE + 1)
-    width, length = fft.next_fast_len(len(count) + len(count) // 4), padded_length(samples, interval, 0.2)
-    frequencies = fft.rfftfreq(length, interval)
+    width, length = fft.next_fast_len(len(count) + len(count) // 4), padded_length(samples, dt, 0.2)
+    frequencies = fft.rfftfreq(length, dt)
     frequencies = frequencies[frequencies * slopes[0] < 0.5 / spacing]  # higher up, the fan holds every wavenumber
 
     # The fan is never narrower than the spread can resolve: that would take the lowest frequencies of flat events.
@@ -74,9 +74,9 @@ def steepest_reflection(offset: np.ndarray, first_break: np.ndarray) -> float:
     return float(spread @ first_break[used] / max(spread @ spread, 1e-9))
 
 
-def steepest_dip(section: np.ndarray, interval: float, spacing: float, band: tuple[float, float]) -> float:
+def steepest_dip(section: np.ndarray, dt: float, spacing: float, band: tuple[float, float]) -> float:
     """The slope, in s/m, within which lies 98 % of a section's energy that stands above its random noise."""
-    frequencies = fft.rfftfreq(section.shape[1], interval)
+    frequencies = fft.rfftfreq(section.shape[1], dt)
     inside = (frequencies >= band[0]) & (frequencies <= band[1])
     spectra = fft.rfft(normalised(section) * np.hanning(len(section) + 2)[1:-1, None].astype(np.float32))[:, inside]
     level = np.abs(fft.fft(spectra, axis=0)) ** 2

@@ -23,38 +23,38 @@ def divergence(time: np.ndarray, velocity: np.ndarray) -> np.ndarray:
     return time_power(time, 1.0) * ((velocity / np.interp(1.0, time, velocity)) ** 2).astype(np.float32)
 
 
-def running_rms(traces: np.ndarray, interval: float, window: float) -> np.ndarray:
+def running_rms(traces: np.ndarray, dt: float, window: float) -> np.ndarray:
     """RMS of the samples that are not muted, in a window of `window` seconds around each sample."""
-    return _running_rms(np.ascontiguousarray(traces, np.float32), max(round(window / interval / 2), 1))
+    return _running_rms(np.ascontiguousarray(traces, np.float32), max(round(window / dt / 2), 1))
 
 
-def agc(traces: np.ndarray, interval: float, window: float) -> np.ndarray:
+def agc(traces: np.ndarray, dt: float, window: float) -> np.ndarray:
     """Automatic gain control: each sample over the RMS around it. It destroys relative amplitude."""
-    level = running_rms(traces, interval, window)
+    level = running_rms(traces, dt, window)
     level[level == 0] = np.inf
     return np.divide(traces, level, out=level)
 
 
-def gate_rms(traces: np.ndarray, interval: float, start: np.ndarray, end: np.ndarray) -> np.ndarray:
+def gate_rms(traces: np.ndarray, dt: float, start: np.ndarray, end: np.ndarray) -> np.ndarray:
     """Each trace's RMS amplitude between its `start` and `end` (s), leaving out muted samples."""
-    weights = gate(traces.shape[1], interval, start, end) * (traces != 0)
+    weights = gate(traces.shape[1], dt, start, end) * (traces != 0)
     energy = np.einsum("ij,ij->i", traces * weights, traces, dtype=np.float64)
     return np.sqrt(energy / np.maximum(weights.sum(axis=1), 1e-9))
 
 
-def mute_before(traces: np.ndarray, interval: float, times: np.ndarray, taper: float) -> np.ndarray:
+def mute_before(traces: np.ndarray, dt: float, times: np.ndarray, taper: float) -> np.ndarray:
     """Zero each trace before its time (s), and let it in over the next `taper` seconds."""
-    return traces * gate(traces.shape[1], interval, times, np.full(len(traces), np.inf), max(taper, 1e-6))
+    return traces * gate(traces.shape[1], dt, times, np.full(len(traces), np.inf), max(taper, 1e-6))
 
 
-def source_noise(traces: np.ndarray, interval: float, offset: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def source_noise(traces: np.ndarray, dt: float, offset: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Distances near the shot (m), and how long (s) traces stay 8 dB louder there than a little further out.
 
     The traces have been gained, and muted down to the first arrivals. Past the last distance the time is zero.
     """
     order = np.argsort(np.abs(offset))
     count = max(len(order) // 8, 1)
-    level, distance = running_rms(traces[order[: 3 * count]], interval, 0.25), np.abs(offset[order])
+    level, distance = running_rms(traces[order[: 3 * count]], dt, 0.25), np.abs(offset[order])
     further = np.median(level[len(level) // 3 :], axis=0)
     usual = np.maximum(further, np.median(further))
     rings = np.array_split(np.arange(count), int(np.clip(count // 6, 1, 12)))
@@ -62,7 +62,7 @@ def source_noise(traces: np.ndarray, interval: float, offset: np.ndarray) -> tup
     for ring in rings:
         onset = int(np.median((traces[order[ring]] != 0).argmax(axis=1)))
         loud = np.median(level[ring, onset:], axis=0) > 2.5 * usual[onset:]
-        ends.append((onset + np.argmin(np.r_[loud, False])) * interval if loud[0] else 0.0)
+        ends.append((onset + np.argmin(np.r_[loud, False])) * dt if loud[0] else 0.0)
     return np.r_[[distance[ring].mean() for ring in rings], distance[count - 1] + 1], np.r_[ends, 0.0]
 
 

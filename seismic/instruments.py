@@ -12,25 +12,25 @@ def geophone_response(frequencies: np.ndarray, natural: float, damping: float) -
     return s**2 / (s**2 + 2 * damping * natural * s + natural**2)
 
 
-def replace_geophone(traces: np.ndarray, interval: float, natural: float, damping: float, wanted: float) -> np.ndarray:
+def replace_geophone(traces: np.ndarray, dt: float, natural: float, damping: float, wanted: float) -> np.ndarray:
     """The traces as a geophone of `wanted` Hz, damped to 0.7 of critical, would have recorded them.
 
     A plain inverse would grow without bound towards 0 Hz; this one is causal and gains (natural / wanted)² at most.
     """
-    frequencies = np.maximum(fft.rfftfreq(padded_length(traces.shape[1], interval, 1.5 / wanted), interval), 1e-6)
+    frequencies = np.maximum(fft.rfftfreq(padded_length(traces.shape[1], dt, 1.5 / wanted), dt), 1e-6)
     ratio = geophone_response(frequencies, wanted, 0.7) / geophone_response(frequencies, natural, damping)
     return apply_response(traces, ratio)
 
 
 def sweep_to_minimum_phase(
-    traces: np.ndarray, interval: float, sweep: tuple[float, float], taper: float, prewhitening: float
+    traces: np.ndarray, dt: float, sweep: tuple[float, float], taper: float, prewhitening: float
 ) -> np.ndarray:
     """Turn the zero-phase Klauder wavelet of correlated records into its minimum-phase twin.
 
     The linear sweep covers `sweep` (Hz) and fades over `taper` Hz at each end. Only the phase changes
     (Gibson and Larner, 1984); it depends on `prewhitening`, which should be the deconvolution's.
     """
-    frequencies = fft.rfftfreq(padded_length(traces.shape[1], interval, 1.0), interval)
+    frequencies = fft.rfftfreq(padded_length(traces.shape[1], dt, 1.0), dt)
     klauder = trapezoid(frequencies, (sweep[0], sweep[0] + taper, sweep[1] - taper, sweep[1])) ** 2
     twin = minimum_phase(np.log(klauder**2 + prewhitening) / 2)
     return apply_response(traces, twin / np.abs(twin))

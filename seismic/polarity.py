@@ -12,9 +12,9 @@ REACH = 3  # stations on each side that vote on a station
 RELUCTANCE = 1.5  # the evidence, in unanimous votes, that it takes to call a station reversed
 
 
-def first_arrivals(traces: np.ndarray, interval: float) -> np.ndarray:
+def first_arrivals(traces: np.ndarray, dt: float) -> np.ndarray:
     """The waveform, of unit energy, where each trace's energy first rises far above what came before."""
-    size = int(np.clip(round(STEP / interval), 1, traces.shape[1]))
+    size = int(np.clip(round(STEP / dt), 1, traces.shape[1]))
     coarse = sum(traces[:, k : traces.shape[1] // size * size : size] for k in range(size))
     padded = np.pad(normalised(np.asarray(coarse)), ((0, 0), (BEFORE, AFTER)))
     energy = np.cumsum(padded**2, axis=1)

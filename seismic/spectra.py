@@ -34,9 +34,9 @@ def power(traces: np.ndarray, length: int | None = None) -> np.ndarray:
     return spectra.real**2 + spectra.imag**2
 
 
-def mean_spectrum(traces: np.ndarray, interval: float) -> tuple[np.ndarray, np.ndarray]:
+def mean_spectrum(traces: np.ndarray, dt: float) -> tuple[np.ndarray, np.ndarray]:
     """Frequencies and the level in dB below the peak, with every live trace counting alike."""
-    frequencies = fft.rfftfreq(traces.shape[1], interval)
+    frequencies = fft.rfftfreq(traces.shape[1], dt)
     shown = np.linspace(0, frequencies[-1], 200)
     level = power(normalised(traces)).sum(axis=0) @ smoother(frequencies, shown, 1.5) + 1e-20
     return shown, 10 * np.log10(np.maximum(level / level.max(), 1e-10))
@@ -48,25 +48,25 @@ def normalised(traces: np.ndarray) -> np.ndarray:
     return traces / np.where(norm > 0, norm, 1).astype(np.float32)[:, None]
 
 
-def gate(samples: int, interval: float, start: np.ndarray, end: np.ndarray, taper: float = 0.06) -> np.ndarray:
+def gate(samples: int, dt: float, start: np.ndarray, end: np.ndarray, taper: float = 0.06) -> np.ndarray:
     """Weights, (trace, time), that are 1 between each trace's `start` and `end` but for the tapers inside."""
-    time = np.arange(samples, dtype=np.float32) * np.float32(interval)
+    time = np.arange(samples, dtype=np.float32) * np.float32(dt)
     inside = np.minimum(time - start.astype(np.float32)[:, None], end.astype(np.float32)[:, None] - time)
     rise = np.clip(inside / np.float32(taper), 0, 1)
     return rise * rise * (3 - 2 * rise)
 
 
-def spectrogram(traces: np.ndarray, interval: float, window: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def spectrogram(traces: np.ndarray, dt: float, window: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Centre times, frequencies and power (trace, time, frequency) in Hann windows that overlap by half."""
-    size = int(np.clip(round(window / interval), 2, traces.shape[1]))
+    size = int(np.clip(round(window / dt), 2, traces.shape[1]))
     pieces = np.lib.stride_tricks.sliding_window_view(traces, size, axis=1)[:, :: size // 2]
     length = 2 * fft.next_fast_len(size, real=True)
-    times = (np.arange(pieces.shape[1]) * (size // 2) + (size - 1) / 2) * interval
+    times = (np.arange(pieces.shape[1]) * (size // 2) + (size - 1) / 2) * dt
     taper = np.hanning(size + 2)[1:-1].astype(np.float32)
-    return times, fft.rfftfreq(length, interval), power(pieces * taper, length)
+    return times, fft.rfftfreq(length, dt), power(pieces * taper, length)
 
 
-def signal_extent(traces: np.ndarray, interval: float, offset: np.ndarray) -> Extent:
+def signal_extent(traces: np.ndarray, dt: float, offset: np.ndarray) -> Extent:
     """Find the band and the duration of the signal in live, ungained traces of a few shots.
 
     Ambient noise is steady, so its spectrum is the least that the traces ever show: late in the record,
@@ -75,8 +75,8 @@ def signal_extent(traces: np.ndarray, interval: float, offset: np.ndarray) -> Ex
     distance = np.abs(offset)
     near, middle, far = np.quantile(distance, [0.25, 0.7, 0.85])
     scaled = traces / np.float32(np.median(np.abs(traces).max(axis=1)) or 1)
-    times, frequencies, level = _typical_power(scaled[(distance >= near) & (distance <= middle)], interval)
-    far_level = _typical_power(scaled[distance >= far], interval)[2]
+    times, frequencies, level = _typical_power(scaled[(distance >= near) & (distance <= middle)], dt)
+    far_level = _typical_power(scaled[distance >= far], dt)[2]
     noise = np.minimum(level.min(axis=0), far_level[0])
 
     total = level.sum(axis=1)
@@ -93,13 +93,13 @@ def signal_extent(traces: np.ndarray, interval: float, offset: np.ndarray) -> Ex
     before, after = far_level[0, inside].sum(), far_level[-1, inside].sum()
     # A steady tail is only noise if it is as quiet as the time before the first breaks: gained records are steady too.
     if not (after / 2 < before < 2 * after and total.max() > 10 * total[-1]):
-        fades = traces.shape[1] * interval
+        fades = traces.shape[1] * dt
     return Extent(low, high, float(times[last] + WINDOW / 4), fades, float(ratio))
 
 
-def _typical_power(traces: np.ndarray, interval: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _typical_power(traces: np.ndarray, dt: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The median spectrogram of up to 400 of the traces, which bad ones do not sway."""
-    times, frequencies, each = spectrogram(traces[:: len(traces) // 400 + 1], interval, WINDOW)
+    times, frequencies, each = spectrogram(traces[:: len(traces) // 400 + 1], dt, WINDOW)
     level = np.median(each, axis=0) @ smoother(frequencies, frequencies, 3.0)
     return times, frequencies, level.astype(float) + 1e-12 * float(level.max() or 1)
 
@@ -129,10 +129,10 @@ def _low_end(frequencies: np.ndarray, level: np.ndarray) -> float:
     return max(float(frequencies[np.argmax(level >= 0.03 * level.max())]), 2.0)
 
 
-def coherent_band(section: np.ndarray, interval: float) -> tuple[float, float]:
+def coherent_band(section: np.ndarray, dt: float) -> tuple[float, float]:
     """The band, in Hz, in which a section's neighbouring traces agree."""
     spectra = fft.rfft(normalised(section) * _end_tapers(section.shape[1]))
-    frequencies = fft.rfftfreq(section.shape[1], interval)
+    frequencies = fft.rfftfreq(section.shape[1], dt)
     at = np.linspace(0, frequencies[-1], 256)
     smooth = smoother(frequencies, at, 4.0)
     found = (np.abs(spectra) ** 2).mean(axis=0) @ smooth

@@ -23,7 +23,7 @@ class Gains(NamedTuple):
 
 def design(
     traces: np.ndarray,
-    interval: float,
+    dt: float,
     band: tuple[float, float],
     *,
     until: float,
@@ -40,16 +40,16 @@ def design(
     in `band` at every time, so they change the shape of the spectrum and not the level of an event.
     They stay within `limit` dB, and do not rise outside the band.
     """
-    times, measured, each = spectrogram(normalised(traces), interval, SPECTRUM)
+    times, measured, each = spectrogram(normalised(traces), dt, SPECTRUM)
     inside = (measured >= band[0]) & (measured <= band[1])
     level = each.sum(axis=0) / reflectivity_colour(measured, blueness) ** 2 + 1e-30
     level /= level[:, inside].mean(axis=1, keepdims=True)
-    fill = np.interp(times, np.arange(traces.shape[1]) * interval, (traces != 0).mean(axis=0))
+    fill = np.interp(times, np.arange(traces.shape[1]) * dt, (traces != 0).mean(axis=0))
     weight = fill * (times <= max(until, times[fill.argmax()])) + 1e-9
 
-    hop = max(round(HOP / interval), 1)
-    nodes = np.minimum(np.arange(traces.shape[1] // hop + 2) * hop * interval, until)
-    frequencies = fft.rfftfreq(padded_length(2 * hop, interval), interval)
+    hop = max(round(HOP / dt), 1)
+    nodes = np.minimum(np.arange(traces.shape[1] // hop + 2) * hop * dt, until)
+    frequencies = fft.rfftfreq(padded_length(2 * hop, dt), dt)
     over_time = smoother(times, nodes, window) * weight[:, None]
     held = np.clip(frequencies, *band)
     over_frequency = smoother(measured[inside], held, np.minimum(resolution, 0.7 * held))
