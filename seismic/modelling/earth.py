@@ -79,10 +79,11 @@ def _layer_tops(spec: LineSpec, rng: np.random.Generator) -> np.ndarray:
 def _rocks(tops: np.ndarray, target: float, rng: np.random.Generator) -> np.ndarray:
     """Compaction trends, with beds whose Vp, Vs and density vary largely together, and a few hard ones."""
     vp = _vp_trend(tops)
+    # Vp/Vs falls from 2.5 towards 1.8, and density follows Gardner's rule.
     trend = np.array([vp, vp / (1.8 + 0.7 * np.exp(-tops / 600)), 310 * vp**0.25])
     hardness = 0.035 * rng.standard_normal(tops.size)
     hardness[np.abs(tops - target - _CHANNEL_THICKNESS / 2) < _CHANNEL_THICKNESS] *= 0.5
     for share in _MARKERS:
         hardness[(tops >= share * target) & (tops < share * target + 25)] += 0.1
-    own = rng.standard_normal(trend.shape) * np.array([[0.0], [0.012], [0.005]])
-    return trend * (1 + (hardness * np.array([[1.0], [1.25], [0.3]]) + own) * np.minimum(tops / 200, 1))
+    unshared = rng.standard_normal(trend.shape) * np.array([[0.0], [0.012], [0.005]])
+    return trend * (1 + (hardness * np.array([[1.0], [1.25], [0.3]]) + unshared) * np.minimum(tops / 200, 1))

@@ -4,10 +4,13 @@ Signs follow the SEG: downward motion is positive on the vertical. Horizontal mo
 whose real part is along the line's mean direction and whose imaginary part is to the right of it.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import fft
 
 from .. import rays
+from ..instruments import geophone_response
 from ..reflectivity import Rock, zoeppritz
 from .earth import Earth
 from .field import Field
@@ -36,7 +39,7 @@ class Modeller:
         self._oversampling = max(round(spec.dt / _SPIKE_DT), 1)
         self._length = 2 * fft.next_fast_len(int((spec.duration + 0.6) / spec.dt / 2), real=True)
         self._frequencies = fft.rfftfreq(self._length, spec.dt)
-        self._pp_wavelet, self._ps_wavelet = (minimum_phase(self._frequencies, *b) for b in (_PP_BAND, _PS_BAND))
+        self._pp_wavelet, self._ps_wavelet = (butterworth(self._frequencies, *b) for b in (_PP_BAND, _PS_BAND))
         self._level = 0.02 / (2 * spec.target_depth)  # a fair reflection from the target, which sets the noise
         self._noise = _noise_bank(spec)
 
@@ -50,27 +53,27 @@ class Modeller:
             for delay in (field.receivers.p_delay, field.receivers.s_delay)
         )
         first_time = np.interp(distance, self._offsets, self._first_arrivals)[:, None] + p_delay
-        first_size = 0.3 / (distance[:, None] + 50) / np.sqrt(1 + distance[:, None] / 200)
-        first, roll = self._spectra(first_time, first_size) * self._pp_wavelet, self._ground_roll(distance)
+        first_amplitude = 0.3 / (distance[:, None] + 50) / np.sqrt(1 + distance[:, None] / 200)
+        first, roll = self._spectra(first_time, first_amplitude) * self._pp_wavelet, self._ground_roll(distance)
 
         if component == "vertical":
             gain, faults = field.receivers.gain, field.vertical_faults
-            time, size = self._pp.arrivals(*path)
-            spectra = self._spectra(time + p_delay, -size) * self._pp_wavelet - first + roll
+            time, amplitude = self._pp.arrivals(*path)
+            spectra = self._spectra(time + p_delay, -amplitude) * self._pp_wavelet - first + roll
             noise = self._random_noise(receivers, faults, spec.random(3, shot))
         else:
             gain, faults = field.horizontal_gain, field.horizontal_faults
             turn = field.geophone_azimuths[receivers, None] - spec.azimuth + {"radial": 0, "transverse": 90}[component]
             axis = np.exp(1j * np.radians(turn)).astype(np.complex64)
-            time, size = self._ps.arrivals(*path)
-            time, motion = self._split(time + s_delay, size * heading[:, None])
+            time, amplitude = self._ps.arrivals(*path)
+            time, motion = self._split(time + s_delay, amplitude * heading[:, None])
             spectra = self._spectra(time, (motion / axis).real) * self._ps_wavelet
             spectra += (0.5 * first + 0.7j * roll) * (heading[:, None] / axis).real.astype(np.float32)
             noise = axis.real * self._random_noise(receivers, faults, spec.random(4, shot))
             if axis.imag.any():
                 noise += axis.imag * self._random_noise(receivers, faults, spec.random(5, shot))
         signal = np.float32(field.shots.gain[shot]) * fft.irfft(spectra, self._length)[:, : spec.samples]
-        return _plant(signal + noise, receivers, gain, faults)
+        return _as_recorded(signal + noise, receivers, gain, faults)
 
     def headers(self) -> dict[str, np.ndarray]:
         """Geometry of every trace, shot after shot. `shot` and `receiver` index the stations of `field`."""
@@ -99,16 +102,16 @@ class Modeller:
             motion, depths = np.hstack([fast, motion - fast]), np.tile(depths, 2)
         return time, motion
 
-    def _spectra(self, time: np.ndarray, size: np.ndarray) -> np.ndarray:
+    def _spectra(self, time: np.ndarray, amplitude: np.ndarray) -> np.ndarray:
         """Spectra of (receiver, arrival) spikes."""
         rows, columns = time.shape[0], self._length * self._oversampling
         position = time * (self._oversampling / self.spec.dt)
-        size = size * (time < self.spec.duration)
+        amplitude = amplitude * (time < self.spec.duration)
         position = np.clip(position, 0, columns - 2) + columns * np.arange(rows)[:, None]
         index = position.astype(np.intp)
-        later = (size * (position - index)).astype(np.float32).ravel()
+        later = (amplitude * (position - index)).astype(np.float32).ravel()
         spikes = np.zeros(rows * columns, np.float32)
-        np.add.at(spikes, index.ravel(), size.astype(np.float32).ravel() - later)
+        np.add.at(spikes, index.ravel(), amplitude.astype(np.float32).ravel() - later)
         np.add.at(spikes, index.ravel() + 1, later)
         return fft.rfft(spikes.reshape(rows, columns))[:, : self._frequencies.size]
 
@@ -118,30 +121,39 @@ class Modeller:
         x = distance[:, None]
         slowness, dispersion = 1 / (0.9 * self.earth.host[1, 0]), 0.015
         group_time = 0.08 + x * slowness * (1 + 2 * dispersion * f)
-        size = np.exp(-(((f - 10) / 4.5) ** 2) - group_time * f / 12) * np.minimum(f / 4, 1) / np.sqrt(1 + x / 50)
-        size *= np.clip((self.spec.duration + 0.3 - group_time) / 0.2, 0, 1)
+        amplitude = np.exp(-(((f - 10) / 4.5) ** 2) - group_time * f / 12) * np.minimum(f / 4, 1) / np.sqrt(1 + x / 50)
+        amplitude *= np.clip((self.spec.duration + 0.3 - group_time) / 0.2, 0, 1)
         spectra = np.zeros((distance.size, self._frequencies.size), np.complex64)
-        spectra[:, : f.size] = size * np.exp(-2j * np.pi * f * (0.08 + x * slowness * (1 + dispersion * f)))
+        spectra[:, : f.size] = amplitude * np.exp(-2j * np.pi * f * (0.08 + x * slowness * (1 + dispersion * f)))
         return spectra * np.float32(self.spec.noise * self._level / self.spec.dt)
 
     def _random_noise(self, receivers: np.ndarray, faults: dict[int, str], rng: np.random.Generator) -> np.ndarray:
         """Each trace is the difference of two stretches of one long series, which is quicker than fresh numbers."""
         windows = np.lib.stride_tricks.sliding_window_view(self._noise, self.spec.samples)
         first, second = rng.integers(len(windows), size=(2, receivers.size))
-        size = [40.0 if faults.get(receiver) == "noisy" else 1.0 for receiver in receivers]
+        level = [40.0 if faults.get(receiver) == "noisy" else 1.0 for receiver in receivers]
         noise = windows[first] - windows[second]
-        noise *= np.float32(0.25 * self.spec.noise * self._level) * np.array(size, np.float32)[:, None]
+        noise *= np.float32(0.25 * self.spec.noise * self._level) * np.array(level, np.float32)[:, None]
         return noise
 
 
+class _RayTable(NamedTuple):
+    """Each is (offset, interface)."""
+
+    time: np.ndarray
+    slowness: np.ndarray
+    conversion: np.ndarray  # the reflection point, as a share of the offset
+    amplitude: np.ndarray
+
+
 class _Reflections:
-    """Ray tables (offset, interface) of one mode, through the host and through the channel."""
+    """Ray tables of one mode, through the host and through the channel."""
 
     def __init__(self, earth: Earth, offsets: np.ndarray, converted: bool) -> None:
         self._earth, self._step = earth, offsets[1]
         host, sand = (_ray_table(earth.tops, rock, offsets, converted) for rock in (earth.host, earth.sand))
-        self._time, self._slowness, self._share, self._size = host
-        self._sand_time, self._sand_size = sand[0] - self._time, sand[3] - self._size
+        self._host = host
+        self._sand_time, self._sand_amplitude = sand.time - host.time, sand.amplitude - host.amplitude
 
     def arrivals(self, start: float, end: np.ndarray, distance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Times and amplitudes (receiver, interface), for a shot and receivers at these places along the line."""
@@ -151,16 +163,15 @@ class _Reflections:
         def at(table: np.ndarray) -> np.ndarray:
             return table[row] * (1 - past) + table[row + 1] * past
 
-        point = start + (end - start)[:, None] * at(self._share)
-        sand, time = self._earth.channel(point), at(self._time)
+        point = start + (end - start)[:, None] * at(self._host.conversion)
+        sand, time = self._earth.channel(point), at(self._host.time)
         # By Fermat's principle, stretching the layers stretches the intercept time of the unchanged ray.
-        intercept = time - at(self._slowness) * distance[:, None]
+        intercept = time - at(self._host.slowness) * distance[:, None]
         time += (self._earth.stretch(point) - 1) * intercept + sand * at(self._sand_time)
-        return time, at(self._size) + sand * at(self._sand_size)
+        return time, at(self._host.amplitude) + sand * at(self._sand_amplitude)
 
 
-def _ray_table(tops: np.ndarray, rock: np.ndarray, offsets: np.ndarray, converted: bool) -> np.ndarray:
-    """Time, ray parameter, conversion point as a share of the offset, and amplitude; each (offset, interface)."""
+def _ray_table(tops: np.ndarray, rock: np.ndarray, offsets: np.ndarray, converted: bool) -> _RayTable:
     offsets = np.maximum(offsets, 0.01)
     upper, lower = rock[:, :-1], rock[:, 1:]
     ray = rays.reflect(np.diff(tops), upper[0], upper[int(converted)], offsets)
@@ -170,7 +181,7 @@ def _ray_table(tops: np.ndarray, rock: np.ndarray, offsets: np.ndarray, converte
     spreading = np.sqrt(offsets[:, None] / p * ray.dx_dp.T * cosines) / rock[0, 0]
     # Ray theory fails toward the critical angle, so reflections fade out before it.
     fade = np.clip((0.97 - p * np.maximum.accumulate(rock[0])[1:]) / 0.1, 0, 1)
-    return np.array([ray.time.T, p, ray.conversion.T / offsets[:, None], fade * coefficient / spreading])
+    return _RayTable(*np.array([ray.time.T, p, ray.conversion.T / offsets[:, None], fade * coefficient / spreading]))
 
 
 def _first_arrivals(earth: Earth, offsets: np.ndarray) -> np.ndarray:
@@ -181,15 +192,14 @@ def _first_arrivals(earth: Earth, offsets: np.ndarray) -> np.ndarray:
     return np.min(intercepts + offsets[:, None] / vp[refractors], axis=1)
 
 
-def minimum_phase(frequencies: np.ndarray, low: float, high: float) -> np.ndarray:
-    """Spectrum of a causal Butterworth wavelet with corners in Hz and a peak near 1, on the axis of an rfft."""
+def butterworth(frequencies: np.ndarray, low: float, high: float) -> np.ndarray:
+    """Spectrum of a minimum-phase wavelet with corners in Hz and a peak near 1, on the axis of an rfft."""
     nyquist = frequencies[-1]
     high = min(high, 0.5 * nyquist)
-    s = 1j * frequencies
     poles = np.exp(1j * np.pi * (np.arange(6) + 3.5) / 6)
-    low_pass = 1 / np.prod(s[:, None] / high - poles, axis=1)
-    geophone = s**2 / (s**2 + np.sqrt(2) * low * s + low**2)
-    return (low_pass * geophone * nyquist / high).astype(np.complex64)
+    low_pass = 1 / np.prod(1j * frequencies[:, None] / high - poles, axis=1)
+    high_pass = geophone_response(frequencies, low, np.sqrt(0.5))
+    return (low_pass * high_pass * nyquist / high).astype(np.complex64)
 
 
 def _noise_bank(spec: LineSpec) -> np.ndarray:
@@ -201,7 +211,7 @@ def _noise_bank(spec: LineSpec) -> np.ndarray:
     return noise / (np.sqrt(np.float32(2)) * noise.std())
 
 
-def _plant(traces: np.ndarray, receivers: np.ndarray, gain: np.ndarray, faults: dict[int, str]) -> np.ndarray:
+def _as_recorded(traces: np.ndarray, receivers: np.ndarray, gain: np.ndarray, faults: dict[int, str]) -> np.ndarray:
     """Ground motion as the geophones give it, with their coupling and their faults."""
     wiring = [{"dead": 0.0, "reversed": -1.0}.get(faults.get(receiver, ""), 1.0) for receiver in receivers]
     return traces * (1e4 * gain[receivers] * wiring).astype(np.float32)[:, None]

@@ -50,7 +50,7 @@ def test_first_motion_is_up_and_away_from_the_shot():
 
 def test_the_wavelet_is_minimum_phase():
     frequencies = np.fft.rfftfreq(4096, 0.001)
-    spectrum = shots.minimum_phase(frequencies, 3, 60).astype(complex)
+    spectrum = shots.butterworth(frequencies, 3, 60).astype(complex)
     cepstrum = np.fft.irfft(np.log(np.maximum(np.abs(spectrum), 1e-4)))
     cepstrum[1:2048] *= 2
     cepstrum[2049:] = 0
