@@ -6,8 +6,9 @@ from scipy import fft
 from .filters import padded_length, time_variant
 from .spectra import normalised, spectrogram
 
-USUAL, USUAL_SPREAD = 0.01, 0.005  # of 1/Q: sedimentary sections mostly have a Q of 50 to 200
+USUAL_INVERSE_Q, USUAL_SPREAD = 0.01, 0.005  # sedimentary sections mostly have a Q of 50 to 200
 HOP = 0.12  # s between the times at which the inverse filter is set
+TAIL = 0.26  # s, the room for that filter's response
 
 
 def spectral_slopes(
@@ -28,7 +29,7 @@ def spectral_slopes(
     return times[enough], (slopes * used).sum(axis=0)[enough] / used.sum(axis=0)[enough]
 
 
-def inverse_quality(times: np.ndarray, slopes: np.ndarray) -> tuple[float, float]:
+def inverse_q(times: np.ndarray, slopes: np.ndarray) -> tuple[float, float]:
     """1/Q from a line through `spectral_slopes`, and its standard error."""
     if len(times) < 4:
         return 0.0, np.inf
@@ -40,22 +41,22 @@ def inverse_quality(times: np.ndarray, slopes: np.ndarray) -> tuple[float, float
     return float(-rate / np.pi), float(np.sqrt(variance) / np.pi)
 
 
-def likeliest_inverse_quality(measured: float, error: float) -> float:
+def likeliest_inverse_q(measured: float, error: float) -> float:
     """1/Q from a measurement and from what rocks are like, each weighted by the inverse of its variance."""
     trust = 1 / (1 + (error / USUAL_SPREAD) ** 2)
-    return max(trust * measured + (1 - trust) * USUAL, 0.0)
+    return max(trust * measured + (1 - trust) * USUAL_INVERSE_Q, 0.0)
 
 
-def compensate(traces: np.ndarray, dt: float, quality: float, reference: float, limit: float) -> np.ndarray:
-    """Undo the dispersion of `quality` in full, and its loss up to `limit` dB (stabilised as in Wang, 2006).
+def compensate(traces: np.ndarray, dt: float, q: float, reference_hz: float, limit_db: float) -> np.ndarray:
+    """Undo the dispersion of `q` in full, and its loss up to `limit_db` (stabilised as in Wang, 2006).
 
-    Energy at the `reference` frequency (Hz) keeps its time.
+    Energy at `reference_hz` keeps its time.
     """
     hop = max(round(HOP / dt), 1)
     times = np.arange(traces.shape[1] // hop + 3)[:, None] * hop * dt
-    frequencies = np.maximum(fft.rfftfreq(padded_length(2 * hop, dt, 0.26), dt), 1e-6)
-    loss, most = np.exp(-np.pi * frequencies * times / quality), 10 ** (limit / 20)
+    frequencies = np.maximum(fft.rfftfreq(padded_length(2 * hop, dt, TAIL), dt), 1e-6)
+    loss, most = np.exp(-np.pi * frequencies * times / q), 10 ** (limit_db / 20)
     damping = 1 / (4 * most * (most - 1) + 1e-12)  # with it, the gain peaks at `most`
     gain = (loss + damping) / (loss**2 + damping)
-    delay = times * np.log(reference / frequencies) / (np.pi * quality)
+    delay = times * np.log(reference_hz / frequencies) / (np.pi * q)
     return time_variant(traces, gain * np.exp(2j * np.pi * frequencies * delay), hop)

@@ -89,11 +89,11 @@ def log_spectra(traces: np.ndarray, dt: float, start: np.ndarray, end: np.ndarra
     """Smoothed natural-log amplitude spectra of each trace's gate, at frequencies `at`; NaN if it is empty."""
     used = min(int(end.max() / dt) + 2, traces.shape[1])
     weights, length = gate(used, dt, start, end), fft.next_fast_len(traces.shape[1], real=True)
-    size = np.abs(traces[:, :used]).max(axis=1, keepdims=True) + np.float32(1e-30)
+    peak = np.abs(traces[:, :used]).max(axis=1, keepdims=True) + np.float32(1e-30)  # or the power could overflow
     smooth = smoother(fft.rfftfreq(length, dt), at, 1.5 * np.gradient(at))
-    level = power(traces[:, :used] * weights / size, length) @ smooth
+    level = power(traces[:, :used] * weights / peak, length) @ smooth
     with np.errstate(divide="ignore", invalid="ignore"):
-        level = np.log(level / np.einsum("ij,ij->i", weights, weights)[:, None]) / 2 + np.log(size)
+        level = np.log(level / np.einsum("ij,ij->i", weights, weights)[:, None]) / 2 + np.log(peak)
     return np.where(np.isfinite(level), level, np.nan)
 
 
@@ -110,12 +110,13 @@ def inverse_spectra(
     The sources' filters also undo the line's mean wavelet, taken at middle and far offsets, clear of
     ground roll. Outside `band` a station's term describes its noise, so it is held at the edge's value.
     """
-    held = np.clip(np.arange(len(at)), *np.searchsorted(at, [band[0] + at[2], 0.85 * band[1]]))
-    rings = terms.offset[len(terms.offset) // 3 :]
-    wavelet = np.median(rings - rings.mean(axis=1, keepdims=True), axis=0) + rings.mean()
-    wavelets = np.exp(2 * (wavelet + terms.source[:, held])) / reflectivity_colour(at, blueness) ** 2
-    wavelets += prewhitening * wavelets[:, at <= band[1]].mean(axis=1, keepdims=True)
-    return (-np.log(wavelets) / 2).astype(np.float32), -terms.receiver[:, held].astype(np.float32)
+    resolution = at[2]  # the smoothing carries what lies below the band this far into it
+    held = np.clip(np.arange(len(at)), *np.searchsorted(at, [band[0] + resolution, 0.85 * band[1]]))
+    further = terms.offset[len(terms.offset) // 3 :]
+    wavelet = np.median(further - further.mean(axis=1, keepdims=True), axis=0) + further.mean()
+    powers = np.exp(2 * (wavelet + terms.source[:, held])) / reflectivity_colour(at, blueness) ** 2
+    powers += prewhitening * powers[:, at <= band[1]].mean(axis=1, keepdims=True)
+    return (-np.log(powers) / 2).astype(np.float32), -terms.receiver[:, held].astype(np.float32)
 
 
 def surface_consistent(
@@ -123,9 +124,9 @@ def surface_consistent(
 ) -> np.ndarray:
     """Apply minimum-phase filters, each given as log amplitudes (station, `at`) and every trace's station."""
     frequencies = fft.rfftfreq(padded_length(traces.shape[1], dt), dt)
-    spread = np.array([np.interp(frequencies, at, row) for row in np.eye(len(at))], np.float32)
+    interpolation = np.array([np.interp(frequencies, at, row) for row in np.eye(len(at))], np.float32)
     response = np.ones((len(traces), len(frequencies)), np.complex64)
     for log_amplitude, station in filters:
         present, index = np.unique(station, return_inverse=True)
-        response *= minimum_phase(log_amplitude[present] @ spread)[index]
+        response *= minimum_phase(log_amplitude[present] @ interpolation)[index]
     return apply_response(traces, response)

@@ -5,7 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import fft
 
-ROWS = 64  # traces to a batch of transforms, few enough to stay in the cache
+from . import blocks
+
+FLAT_TO = 0.8  # of the new Nyquist frequency: as far as `decimate` changes nothing
 
 
 def padded_length(samples: int, dt: float, tail: float = 0.4) -> int:
@@ -30,9 +32,8 @@ def apply_response(traces: np.ndarray, response: np.ndarray) -> np.ndarray:
     length = 2 * (response.shape[-1] - 1)
     response = np.broadcast_to(response.astype(np.complex64, copy=False), (len(traces), response.shape[-1]))
     out, samples = np.empty_like(traces, np.float32, order="C"), traces.shape[1]
-    padded = np.zeros((ROWS, length), np.float32)
-    for first in range(0, len(traces), ROWS):
-        rows = slice(first, first + ROWS)
+    padded = np.zeros((blocks.TRACES, length), np.float32)
+    for rows in blocks.spans(len(traces)):
         batch = padded[: len(out[rows])]
         batch[:, :samples] = traces[rows]
         spectra = fft.rfft(batch)
@@ -49,15 +50,16 @@ def bandpass(traces: np.ndarray, dt: float, corners: Sequence[float]) -> np.ndar
 
 
 def decimate(traces: np.ndarray, factor: int, samples: int) -> np.ndarray:
-    """The first `samples` of every `factor`-th sample, unchanged up to 0.8 of the new Nyquist frequency."""
+    """The first `samples` of every `factor`-th sample, behind an anti-alias filter."""
     if factor == 1:
         return np.ascontiguousarray(traces[:, :samples])
+    # The transform takes in 24 samples past the end, so that the cut does not ring, and has room for the tails.
     length = 2 * fft.next_fast_len(samples // 2 + 32, real=True)
-    gain = ((1 - ramp(np.linspace(0, 1, length // 2 + 1), 0.8, 1.0)) / factor).astype(np.float32)
+    gain = ((1 - ramp(np.linspace(0, 1, length // 2 + 1), FLAT_TO, 1.0)) / factor).astype(np.float32)
     out = np.empty((len(traces), samples), np.float32)
-    for first in range(0, len(traces), ROWS):
-        spectra = fft.rfft(traces[first : first + ROWS, : (samples + 24) * factor], length * factor)
-        out[first : first + ROWS] = fft.irfft(spectra[:, : gain.size] * gain, length)[:, :samples]
+    for rows in blocks.spans(len(traces)):
+        spectra = fft.rfft(traces[rows, : (samples + 24) * factor], length * factor)
+        out[rows] = fft.irfft(spectra[:, : gain.size] * gain, length)[:, :samples]
     return out
 
 
@@ -83,11 +85,11 @@ def time_variant(traces: np.ndarray, responses: np.ndarray, hop: int) -> np.ndar
     responses = responses[np.minimum(np.arange(nodes), len(responses) - 1)].astype(np.complex64)
     blend = (1 - np.abs(np.arange(-hop, hop)) / hop).astype(np.float32)
     out = np.empty(traces.shape, np.float32)
-    for first in range(0, count, ROWS):
-        batch = traces[first : first + ROWS]
+    for rows in blocks.spans(count):
+        batch = traces[rows]
         padded = np.pad(batch, ((0, 0), (hop + lead, nodes * hop - samples + length)))
         pieces = np.lib.stride_tricks.sliding_window_view(padded, length, axis=1)[:, : nodes * hop : hop]
         filtered = fft.irfft(fft.rfft(pieces) * responses, length)[..., lead : lead + 2 * hop] * blend
         joined = filtered[:, :-1, hop:] + filtered[:, 1:, :hop]
-        out[first : first + ROWS] = joined.reshape(len(batch), -1)[:, :samples]
+        out[rows] = joined.reshape(len(batch), (nodes - 1) * hop)[:, :samples]
     return out

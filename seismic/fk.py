@@ -7,7 +7,8 @@ from .filters import padded_length
 from .spectra import normalised
 
 EDGE = 4  # traces extrapolated beyond each end, so that the ends do not look like steep events
-MOST_UNKNOWNS = 96  # beyond so many missing traces, those farthest from a recorded one stay zero
+DAMPING = 0.01  # of the values that fill the holes
+MOST_HOLES = 96  # beyond so many missing traces, those farthest from a recorded one stay zero
 
 
 def steep_events(
@@ -40,12 +41,7 @@ def steep_events(
         grid[node] = spectra
     else:
         np.add.at(grid, node, spectra / count[node, None])
-    steep = _fan(grid, reject)
-    holes = _nearest_holes(count)
-    response = fft.ifft(reject, axis=0).real.T
-    normal = response[:, np.abs(holes[:, None] - holes)] + np.float32(0.01) * np.eye(len(holes), dtype=np.float32)
-    fill = np.linalg.solve(normal, -np.stack([np.real(steep[holes]).T, np.imag(steep[holes]).T], axis=-1))
-    grid[holes] = (fill[..., 0] + 1j * fill[..., 1]).T
+    _fill_holes(grid, reject, _nearest_holes(count))
     out[live] = fft.irfft(_fan(grid, reject)[node], length)[:, :samples]
     return out
 
@@ -54,11 +50,21 @@ def _fan(grid: np.ndarray, reject: np.ndarray) -> np.ndarray:
     return fft.ifft(fft.fft(grid, axis=0) * reject, axis=0, overwrite_x=True)
 
 
+def _fill_holes(grid: np.ndarray, reject: np.ndarray, holes: np.ndarray) -> None:
+    """Set the rows `holes` of (node, frequency) spectra so that the fan filter finds nothing steep there."""
+    steep = _fan(grid, reject)[holes].T
+    response = fft.ifft(reject, axis=0).real.T  # at each frequency, to a spike on one node
+    normal = response[:, np.abs(holes[:, None] - holes)] + np.float32(DAMPING) * np.eye(len(holes), dtype=np.float32)
+    fill = np.linalg.solve(normal, -np.stack([np.real(steep), np.imag(steep)], axis=-1))
+    grid[holes] = (fill[..., 0] + 1j * fill[..., 1]).T
+
+
 def _nearest_holes(count: np.ndarray) -> np.ndarray:
+    """The nodes that hold no trace, from the nearest to a recorded one outward."""
     holes, taken = np.flatnonzero(count == 0), np.flatnonzero(count)
     after = np.searchsorted(taken, holes).clip(1, len(taken) - 1) if len(taken) > 1 else np.zeros_like(holes)
     distance = np.minimum(np.abs(taken[after] - holes), np.abs(taken[after - 1] - holes))
-    return holes[np.argsort(distance, kind="stable")[:MOST_UNKNOWNS]]
+    return holes[np.argsort(distance, kind="stable")[:MOST_HOLES]]
 
 
 def steepest_reflection(offset: np.ndarray, first_break: np.ndarray) -> float:
@@ -70,8 +76,8 @@ def steepest_reflection(offset: np.ndarray, first_break: np.ndarray) -> float:
     distance = np.abs(offset)
     near, middle = np.quantile(distance, [0.15, 0.6])
     used = (distance >= near) & (distance <= middle)
-    spread = distance[used] - distance[used].mean()
-    return float(spread @ first_break[used] / max(spread @ spread, 1e-9))
+    centred = distance[used] - distance[used].mean()
+    return float(centred @ first_break[used] / max(centred @ centred, 1e-9))
 
 
 def steepest_dip(section: np.ndarray, dt: float, spacing: float, band: tuple[float, float]) -> float:
@@ -80,9 +86,9 @@ def steepest_dip(section: np.ndarray, dt: float, spacing: float, band: tuple[flo
     inside = (frequencies >= band[0]) & (frequencies <= band[1])
     spectra = fft.rfft(normalised(section) * np.hanning(len(section) + 2)[1:-1, None].astype(np.float32))[:, inside]
     level = np.abs(fft.fft(spectra, axis=0)) ** 2
-    excess = np.maximum(level - 8 * np.median(level, axis=0), 0).ravel()
+    excess = np.maximum(level - 8 * np.median(level, axis=0), 0).ravel()  # noise seldom passes 8 medians
     slope = (np.abs(fft.fftfreq(len(section), spacing))[:, None] / frequencies[inside]).ravel()
     order = np.argsort(slope)
     total = np.cumsum(excess[order], dtype=float)
     found = slope[order[np.searchsorted(total, 0.98 * total[-1])]] if total[-1] > 0 else slope.max()
-    return max(float(found), 2 / (len(section) * spacing * band[1]))
+    return max(float(found), 2 / (len(section) * spacing * band[1]))  # no less than the section resolves

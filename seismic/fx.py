@@ -46,7 +46,10 @@ def _transforms(hop: int, frequencies: int) -> tuple[np.ndarray, np.ndarray]:
 
 @kernel
 def _predict(spectra: np.ndarray, traces: int, length: int) -> None:
-    """Replace (frequency, real or imaginary, trace) values by their predictable part."""
+    """Replace (frequency, real or imaginary, trace) values by their predictable part.
+
+    Filters are designed in windows that overlap by about half, and each trace blends those on either side of it.
+    """
     count = spectra.shape[2]
     designs = max(2 * count // traces - 1, 1)
     step = max(count - traces, 1) / max(designs - 1, 1)
@@ -60,7 +63,7 @@ def _predict(spectra: np.ndarray, traces: int, length: int) -> None:
         at = min(max((x - traces / 2) / step, 0.0), designs - 1.0)
         before[x], share[x] = int(at), at - int(at)
     for row in spectra:
-        for lag in range(length + 1):
+        for lag in range(length + 1):  # running sums of lagged products, which all the windows share
             total, a, b, running = 0j, row[0, lag:], row[1, lag:], sums[lag, 1:]
             for x in range(count - lag):
                 total += complex(a[x] * row[0, x] + b[x] * row[1, x], b[x] * row[0, x] - a[x] * row[1, x])

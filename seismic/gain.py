@@ -6,6 +6,7 @@ from .jit import kernel
 from .spectra import gate
 
 EARLIEST = 0.04  # s; gains that grow with time are held at this value before it, so that they can be undone
+SOURCE_NOISE = 2.5  # 8 dB: how much louder than further out the traces beside the shot may be
 
 
 def time_power(time: np.ndarray, power: float) -> np.ndarray:
@@ -48,22 +49,22 @@ def mute_before(traces: np.ndarray, dt: float, times: np.ndarray, taper: float) 
 
 
 def source_noise(traces: np.ndarray, dt: float, offset: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Distances near the shot (m), and how long (s) traces stay 8 dB louder there than a little further out.
+    """Distances near the shot (m), and how long (s) traces stay much louder there than a little further out.
 
     The traces have been gained, and muted down to the first arrivals. Past the last distance the time is zero.
     """
     order = np.argsort(np.abs(offset))
-    count = max(len(order) // 8, 1)
+    count = max(len(order) // 8, 1)  # the nearest eighth is judged against the next two
     level, distance = running_rms(traces[order[: 3 * count]], dt, 0.25), np.abs(offset[order])
     further = np.median(level[len(level) // 3 :], axis=0)
     usual = np.maximum(further, np.median(further))
-    rings = np.array_split(np.arange(count), int(np.clip(count // 6, 1, 12)))
+    classes = np.array_split(np.arange(count), int(np.clip(count // 6, 1, 12)))
     ends = []
-    for ring in rings:
-        onset = int(np.median((traces[order[ring]] != 0).argmax(axis=1)))
-        loud = np.median(level[ring, onset:], axis=0) > 2.5 * usual[onset:]
+    for rows in classes:
+        onset = int(np.median((traces[order[rows]] != 0).argmax(axis=1)))
+        loud = np.median(level[rows, onset:], axis=0) > SOURCE_NOISE * usual[onset:]
         ends.append((onset + np.argmin(np.r_[loud, False])) * dt if loud[0] else 0.0)
-    return np.r_[[distance[ring].mean() for ring in rings], distance[count - 1] + 1], np.r_[ends, 0.0]
+    return np.r_[[distance[rows].mean() for rows in classes], distance[count - 1] + 1], np.r_[ends, 0.0]
 
 
 @kernel

@@ -18,7 +18,8 @@ class Path:
 
     @property
     def along(self) -> np.ndarray:
-        return distance_along(self.nodes)
+        """The distance to each node."""
+        return np.concatenate([[0.0], np.cumsum(np.hypot(*np.diff(self.nodes, axis=0).T))])
 
     @property
     def straight(self) -> bool:
@@ -35,7 +36,7 @@ class Path:
         return self.nodes[segment] + (along - marks[segment])[:, None] * tangents, tangents
 
     def locate(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return `along` and `across` for each point."""
+        """Return `along` and `across` for each point: from the nearest of a few nodes, slide to its foot."""
         marks, along = self.along, np.empty(len(points))
         coarse = np.unique(np.linspace(0, len(marks) - 1, 200).astype(int))
         for start in range(0, len(points), 4096):
@@ -47,11 +48,6 @@ class Path:
         feet, tangents = self.at(along)
         away = points - feet
         return along, tangents[:, 0] * away[:, 1] - tangents[:, 1] * away[:, 0]
-
-
-def distance_along(points: np.ndarray) -> np.ndarray:
-    """Return the distance from the first point to each, by way of those between."""
-    return np.concatenate([[0.0], np.cumsum(np.hypot(*np.diff(points, axis=0).T))])
 
 
 def distinct(x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -101,6 +97,7 @@ def _principal_axis(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def _smoothed(points: np.ndarray, along: np.ndarray, width: float) -> np.ndarray:
     order = np.argsort(along, kind="stable")
+    # Eight nodes to a width, and a kernel that reaches three widths each way.
     grid = np.linspace(along.min(), along.max(), min(int(8 * np.ptp(along) / width) + 2, 100_000))
     kernel = np.exp(-0.5 * np.linspace(-3, 3, 49) ** 2)
     nodes = []
@@ -144,7 +141,7 @@ def station_interval(along: np.ndarray, rough: float, units: tuple[float, ...] =
     """
     gaps = np.diff(np.sort(along))
     counts = np.rint(gaps / rough)
-    near = counts <= 4
+    near = counts <= 4  # over a longer gap, the rough value may miscount the stations
     if counts[near].sum() == 0:
         return rough
     interval = float(gaps[near].sum() / counts[near].sum())

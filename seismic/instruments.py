@@ -7,7 +7,7 @@ from .filters import apply_response, minimum_phase, padded_length, trapezoid
 
 
 def geophone_response(frequencies: np.ndarray, natural: float, damping: float) -> np.ndarray:
-    """Output over ground velocity for a moving-coil geophone, 1 far above its `natural` frequency (Hz)."""
+    """Output over ground velocity for a moving-coil geophone; it tends to 1 above its `natural` frequency (Hz)."""
     s = 1j * frequencies
     return s**2 / (s**2 + 2 * damping * natural * s + natural**2)
 
@@ -25,12 +25,12 @@ def replace_geophone(traces: np.ndarray, dt: float, natural: float, damping: flo
 def sweep_to_minimum_phase(
     traces: np.ndarray, dt: float, sweep: tuple[float, float], taper: float, prewhitening: float
 ) -> np.ndarray:
-    """Turn the zero-phase Klauder wavelet of correlated records into its minimum-phase twin.
+    """Turn the zero-phase Klauder wavelet of correlated records into its minimum-phase equivalent.
 
     The linear sweep covers `sweep` (Hz) and fades over `taper` Hz at each end. Only the phase changes
     (Gibson and Larner, 1984); it depends on `prewhitening`, which should be the deconvolution's.
     """
     frequencies = fft.rfftfreq(padded_length(traces.shape[1], dt, 1.0), dt)
     klauder = trapezoid(frequencies, (sweep[0], sweep[0] + taper, sweep[1] - taper, sweep[1])) ** 2
-    twin = minimum_phase(np.log(klauder**2 + prewhitening) / 2)
-    return apply_response(traces, twin / np.abs(twin))
+    causal = minimum_phase(np.log(klauder**2 + prewhitening) / 2)
+    return apply_response(traces, causal / np.abs(causal))

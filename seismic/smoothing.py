@@ -18,18 +18,19 @@ def gaussian(traces: np.ndarray, width: float, every: int = 1) -> np.ndarray:
 
 def smooth(values: np.ndarray, width: float, axis: int = -1) -> np.ndarray:
     """Three running means in turn: nearly a Gaussian, at a cost that does not grow with `width`."""
-    half = round((np.sqrt(4 * width**2 + 1) - 1) / 2)
+    half = round((np.sqrt(4 * width**2 + 1) - 1) / 2)  # the three have a variance of half × (half + 1)
     if half < 1 or not values.size:
         return values
     values = values if values.dtype.kind in "fc" else values.astype(float)
-    if axis % values.ndim == values.ndim - 1 > 0:
+    if values.ndim > 1 and axis in (-1, values.ndim - 1):
         return by_traces(lambda block: _down_columns(block.T, half).T.copy(), values)
     return np.moveaxis(_down_columns(np.moveaxis(values, axis, 0), half), 0, axis)
 
 
 def _down_columns(values: np.ndarray, half: int) -> np.ndarray:
     """Along the first axis, so that the running sums of whole rows go through the vector units together."""
-    rows = np.array(values, order="C").reshape(len(values), -1).view(values.real.dtype)
+    real = np.finfo(values.dtype).dtype  # a complex column is smoothed as two real ones
+    rows = np.array(values, order="C").reshape(len(values), -1).view(real)
     spare = np.empty_like(rows)
     for source, target in ((rows, spare), (spare, rows), (rows, spare)):
         _running_mean(source, half, target)

@@ -7,8 +7,11 @@ from scipy import fft
 
 from .filters import ramp
 
+DB_PER_NEPER = 8.686
 WINDOW = 0.3  # s, of the spectrogram that finds the signal
 DYNAMIC_RANGE = 10**-3.5  # power this far below the peak is leakage and clipping, whatever the noise
+STRONG, FAINT = 1.6, 1.1  # times the noise's power: the least that is strong signal, and any at all
+WIDEST_NOTCH = 8.0  # Hz
 
 
 class Extent(NamedTuple):
@@ -23,7 +26,7 @@ class Extent(NamedTuple):
 
 def smoother(x: np.ndarray, at: np.ndarray, width: float | np.ndarray) -> np.ndarray:
     """Weights, (x, at), of Gaussian means around each of `at`; `width` is the full width at half height."""
-    exponent = -2.773 * ((x[:, None] - at) / width) ** 2
+    exponent = -2.773 * ((x[:, None] - at) / width) ** 2  # 4 ln 2
     weights = np.exp(np.maximum(exponent - exponent.max(axis=0), -40))
     return (weights / weights.sum(axis=0)).astype(np.float32)
 
@@ -81,11 +84,11 @@ def signal_extent(traces: np.ndarray, dt: float, offset: np.ndarray) -> Extent:
 
     total = level.sum(axis=1)
     first = min(int(total.argmax()) + 1, len(times) - 1)  # just past the first arrivals
-    strong = np.flatnonzero(total > 1.6 * noise.sum())
+    strong = np.flatnonzero(total > STRONG * noise.sum())
     last = max(int(strong[-1]), first) if strong.size else len(times) - 1
     weights = 1 / total[first : last + 1]
     found, noise = weights @ level[first : last + 1], weights.sum() * noise
-    low, high = band_above(frequencies, found, noise)
+    low, high = _band_above(frequencies, found, noise)
     low = min(low, _low_end(frequencies, found))  # the stack may find low frequencies under the noise
     inside = (frequencies >= low) & (frequencies <= high)
     ratio = max(found[inside].sum() / noise[inside].sum() - 1, 0.0)
@@ -105,20 +108,20 @@ def _typical_power(traces: np.ndarray, dt: float) -> tuple[np.ndarray, np.ndarra
 
 
 def _fading_time(times: np.ndarray, total: np.ndarray) -> float:
-    """The end of the last window that stands a tenth above the quiet that follows the loudest one."""
+    """The end of the last window that stands above the quiet which follows the loudest one."""
     quiet = np.quantile(total[total.argmax() :], 0.2)
-    above = np.flatnonzero(total > 1.1 * quiet)
+    above = np.flatnonzero(total > FAINT * quiet)
     return float(times[above[-1] if above.size else -1] + WINDOW / 2)
 
 
-def band_above(frequencies: np.ndarray, found: np.ndarray, noise: np.ndarray) -> tuple[float, float]:
+def _band_above(frequencies: np.ndarray, found: np.ndarray, noise: np.ndarray) -> tuple[float, float]:
     """The band around the signal's peak where the power `found` is well above `noise`; notches are bridged."""
     signal = found - noise
     good = (signal > 0.5 * noise) & (signal > DYNAMIC_RANGE * signal.max())
     if not good.any():
         good = found >= DYNAMIC_RANGE * found.max()
     passed = frequencies[good]
-    run = np.cumsum(np.diff(passed, prepend=passed[0]) > max(8.0, 1.5 * frequencies[1]))
+    run = np.cumsum(np.diff(passed, prepend=passed[0]) > max(WIDEST_NOTCH, 1.5 * frequencies[1]))
     passed = passed[run == run[signal[good].argmax()]]
     low = max(float(passed[0]), _low_end(frequencies, signal))
     return low, min(max(float(passed[-1]), 2 * low), 0.9 * float(frequencies[-1]))
@@ -137,9 +140,9 @@ def coherent_band(section: np.ndarray, dt: float) -> tuple[float, float]:
     smooth = smoother(frequencies, at, 4.0)
     found = (np.abs(spectra) ** 2).mean(axis=0) @ smooth
     if len(section) < 8:
-        return band_above(at, found, np.zeros_like(found))
+        return _band_above(at, found, np.zeros_like(found))
     shared = np.abs((spectra[1:] * spectra[:-1].conj()).mean(axis=0) @ smooth)
-    return band_above(at, found, np.maximum(found - shared, 0))
+    return _band_above(at, found, np.maximum(found - shared, 0))
 
 
 def _end_tapers(samples: int) -> np.ndarray:

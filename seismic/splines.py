@@ -38,7 +38,7 @@ def _sample(traces: np.ndarray, positions: np.ndarray, out: np.ndarray) -> None:
     spline = padded[_SETTLED - 1 :]
     for i in range(len(out)):
         trace, at, carried = traces[i % len(traces)], positions[i % len(positions)], np.float32(0)
-        for j in range(len(padded)):
+        for j in range(len(padded)):  # forward, then back: the coefficients, over the 6 that the weights below lack
             padded[j] = carried = trace[mirrored[j]] + pole * carried
         for j in range(len(padded) - 1, -1, -1):
             padded[np.uint32(j)] = carried = pole * carried - pole * padded[np.uint32(j)]
@@ -57,7 +57,7 @@ def _extend_rows(at: np.ndarray, x: np.ndarray, y: np.ndarray, slope: np.ndarray
     last = x.shape[1] - 1
     for i in range(len(out)):
         wanted, known, values, beyond = at[i % len(at)], x[i % len(x)], y[i % len(y)], slope[i % len(slope), 0]
-        k = 0
+        k = 0  # the knot is sought from the last one, which is quick where `at` mostly rises
         for j in range(len(wanted)):
             while k < last and known[k + 1] <= wanted[j]:
                 k += 1

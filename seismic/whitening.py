@@ -7,9 +7,9 @@ from scipy import fft
 
 from .decon import reflectivity_colour
 from .filters import padded_length, time_variant
-from .spectra import normalised, smoother, spectrogram
+from .spectra import DB_PER_NEPER, normalised, smoother, spectrogram
 
-SPECTRUM = 0.5  # s, the length of the pieces whose spectra are averaged
+PIECE = 0.5  # s, the length of the pieces whose spectra are averaged
 HOP = 0.4  # s between the times at which gains are set
 
 
@@ -30,17 +30,17 @@ def design(
     window: float,
     resolution: float,
     blueness: float,
-    limit: float,
+    limit_db: float,
 ) -> Gains:
     """Gains that give the traces' mean spectrum the colour of reflectivity at every time.
 
     Spectra are averaged over `window` seconds and `resolution` Hz (less at the low end, where they are
     steep): detail finer than that is geology, and stays.
-    Muted samples and times after `until` do not count. The gains have a geometric mean of 1
+    Muted samples and times after `until` do not count. The gains have a median of 1
     in `band` at every time, so they change the shape of the spectrum and not the level of an event.
-    They stay within `limit` dB, and do not rise outside the band.
+    They stay within `limit_db`, and do not rise outside the band.
     """
-    times, measured, each = spectrogram(normalised(traces), dt, SPECTRUM)
+    times, measured, each = spectrogram(normalised(traces), dt, PIECE)
     inside = (measured >= band[0]) & (measured <= band[1])
     level = each.sum(axis=0) / reflectivity_colour(measured, blueness) ** 2 + 1e-30
     level /= level[:, inside].mean(axis=1, keepdims=True)
@@ -56,8 +56,8 @@ def design(
     log_gain = -np.log((over_time / over_time.sum(axis=0)).T @ level[:, inside] @ over_frequency) / 2
     passed = (frequencies >= band[0]) & (frequencies <= band[1])
     log_gain -= np.median(log_gain[:, passed], axis=1, keepdims=True)
-    most = limit / 8.686
-    return Gains(np.exp(np.clip(log_gain, -most, most)), hop, 8.686 * float(log_gain[:, passed].std()))
+    most = limit_db / DB_PER_NEPER
+    return Gains(np.exp(np.clip(log_gain, -most, most)), hop, DB_PER_NEPER * float(log_gain[:, passed].std()))
 
 
 def whiten(traces: np.ndarray, gains: Gains) -> np.ndarray:

@@ -79,7 +79,7 @@ def test_whitening_undoes_a_tilt_that_grows_with_time_and_keeps_relative_amplitu
     dull = filters.apply_response(white, np.exp(-(f - 35) / 20))
     traces = (white * (1 - time / 2.8) + dull * time / 2.8).astype(np.float32)
     traces[1] = 5 * traces[0]
-    gains = whitening.design(traces, DT, (6, 70), until=2.8, window=0.5, resolution=8, blueness=0, limit=30)
+    gains = whitening.design(traces, DT, (6, 70), until=2.8, window=0.5, resolution=8, blueness=0, limit_db=30)
     out = whitening.whiten(traces, gains)
     assert correlation(traces[2:, 550:], white[2:, 550:]) < 0.8
     assert min(correlation(out[2:, part], white[2:, part]) for part in (slice(150), slice(550, None))) > 0.98

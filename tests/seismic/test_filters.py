@@ -69,11 +69,11 @@ def test_q_compensation_restores_a_deep_wavelet():
     wavelets = (ricker(TIME - 0.4, 20) + ricker(TIME - 1.55, 20))[None]
     recorded = attenuated(wavelets, 80, 100)
     assert np.abs(recorded - wavelets).max() > 0.6
-    assert attenuation.compensate(recorded, DT, 80, 100, limit=30) == pytest.approx(wavelets, abs=0.04)
+    assert attenuation.compensate(recorded, DT, 80, 100, limit_db=30) == pytest.approx(wavelets, abs=0.04)
 
 
 def test_q_compensation_gains_no_more_than_its_limit():
-    out = attenuation.compensate(tones(*range(10, 200, 10)), DT, 30, 50, limit=12)
+    out = attenuation.compensate(tones(*range(10, 200, 10)), DT, 30, 50, limit_db=12)
     assert 3.7 < np.abs(out[:, :900]).max() < 4.1
 
 
@@ -81,7 +81,7 @@ def test_q_compensation_gains_no_more_than_its_limit():
 def test_q_is_found_from_white_reflectivity_whatever_the_gain(quality):
     traces = attenuated(np.random.default_rng(1).normal(size=(200, TIME.size)), quality, 30) * TIME
     slopes = attenuation.spectral_slopes(traces, DT, np.full(200, 0.2), 1.8, (10, 50))
-    assert 1 / attenuation.inverse_quality(*slopes)[0] == pytest.approx(quality, rel=0.1)
+    assert 1 / attenuation.inverse_q(*slopes)[0] == pytest.approx(quality, rel=0.1)
 
 
 def test_a_ten_hertz_geophone_becomes_a_two_hertz_one():

@@ -48,13 +48,8 @@ def test_parallel_receiver_lines_are_areal(lines, apart):
 
 
 def test_stations_merge_by_rounding_but_do_not_chain():
-    assert geometry.stations(np.array([20.4, 0, 0.5, 20, 20]), np.array([0, 0, 0.5, 0, 15]), 20).tolist() == [
-        1,
-        0,
-        0,
-        1,
-        2,
-    ]
+    along, across = np.array([20.4, 0, 0.5, 20, 20]), np.array([0, 0, 0.5, 0, 15])
+    assert geometry.stations(along, across, 20).tolist() == [1, 0, 0, 1, 2]
     assert np.bincount(geometry.stations(np.arange(100.0), np.zeros(100), 20)).max() == 6
 
 

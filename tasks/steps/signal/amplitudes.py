@@ -1,4 +1,4 @@
-"""Gains: for spreading, for each station, and for display; and the mute of the first breaks."""
+"""Gains: for spreading, for each station, and for display."""
 
 from __future__ import annotations
 
@@ -8,30 +8,18 @@ import numpy as np
 from pydantic import Field
 
 from .... import seismic
-from ....storage.errors import InputError
 from ....storage.figures import Curve, Panel
 from ....storage.model import Section, Table, Traces
 from ...step import Filter
 from .parameters import Range
-from .probing import (
-    Shown,
-    Signal,
-    find_signal,
-    first_break_times,
-    gates,
-    is_shots,
-    sample,
-    show_change,
-    station_panels,
-    trial,
-)
+from .probing import Signal, decompose, find_signal, gates, is_shots
+from .showing import Shown, trial
 
 if TYPE_CHECKING:
     from ...job import Job
     from ...traceset import TraceSet
 
-DECIBELS = 8.686  # in a neper
-PROVISIONAL = 1.5  # the power of time that t v² comes near when velocity rises with depth as it usually does
+PROVISIONAL_POWER = 1.5  # of time, which t v² comes near when velocity rises with depth as it usually does
 
 
 def _power_so_far(traces: TraceSet) -> float:
@@ -44,8 +32,8 @@ def _show_decay(job: Job, step: Shown, data: TraceSet | Section, design: Any) ->
     for label, traces in zip(("Before", "After"), trial(step, data, design), strict=True):
         level = np.median(seismic.gain.running_rms(traces.data, traces.dt, 0.1), axis=0)
         live = level > 0
-        curves.append(Curve(label, traces.times[live], DECIBELS * np.log(level[live] / level.max())))
-    job.show(step.title, Panel("Median level of the traces", "Time (s)", "Level (dB)", curves), caption=step.looks)
+        curves.append(Curve(label, traces.times[live], 20 * np.log10(level[live] / level.max())))
+    job.show(step.title, Panel("Median level of the traces", "Time (s)", "Level (dB)", curves), caption=step.caption)
 
 
 class Gain(Shown):
@@ -53,14 +41,14 @@ class Gain(Shown):
 
     name = "gain"
     title = "Gain"
-    looks = "The level should fall less, or not at all, afterwards."
+    caption = "The level should fall less, or not at all, afterwards."
 
-    power: float = Field(PROVISIONAL, ge=-4, le=4)
+    power: float = Field(PROVISIONAL_POWER, ge=-4, le=4)
     """The exponent of time in seconds."""
 
     def design(self, job: Job, data: TraceSet | Section) -> dict[str, Any]:
         _show_decay(job, self, data, None)
-        if isinstance(data, Section) or not is_shots(data):
+        if not is_shots(data):
             return {}
         return {"headers": Table({"gain_power": np.full(len(data), _power_so_far(data) + self.power, np.float32)})}
 
@@ -78,7 +66,7 @@ class Spreading(Shown):
 
     name = "spreading"
     title = "Geometric spreading"
-    looks = "The level should be about even where there are reflections; the noise below them grows."
+    caption = "The level should be about even where there are reflections; the noise below them grows."
     takes = "traces"
 
     def design(self, job: Job, traces: TraceSet, velocities: Section | None = None) -> dict[str, Any]:
@@ -86,7 +74,7 @@ class Spreading(Shown):
             velocity = np.interp(traces.times, velocities.times, np.median(velocities.data, axis=0))
             gain, power = seismic.gain.divergence(traces.times, velocity), 0.0
         else:
-            gain, power = seismic.gain.time_power(traces.times, PROVISIONAL), PROVISIONAL
+            gain, power = seismic.gain.time_power(traces.times, PROVISIONAL_POWER), PROVISIONAL_POWER
         job.report(provisional=power > 0)
         columns = {"gain_power": np.full(len(traces), power, np.float32), "gain_shift": traces.headers["static"]}
         design = {"gain": gain, "undo": _power_so_far(traces), "headers": Table(columns)}
@@ -115,12 +103,13 @@ class SurfaceAmplitudes(Filter):
     ) -> dict[str, np.ndarray]:
         gated = traces.assign(**gates(traces, first_breaks, find_signal(job, traces, signal), self.gate_s).columns)
         terms = decompose(job, traces.headers, np.concatenate(job.map(_log_levels, job.stretches(gated))))
-        before, after = DECIBELS * terms.scatter_before, DECIBELS * terms.scatter_after
+        db = seismic.spectra.DB_PER_NEPER
+        before, after = db * terms.scatter_before, db * terms.scatter_after
         job.report(scatter_before_db=round(before, 2), scatter_after_db=round(after, 2))
         if after > 3:
             job.warn(f"amplitudes still scatter by {after:.1f} dB: they are not surface-consistent", "gate_s")
         source, receiver = -terms.source[:, 0], -terms.receiver[:, 0]
-        panels = station_panels(traces.headers, DECIBELS * source, DECIBELS * receiver, "Gain (dB)")
+        panels = _station_panels(traces.headers, db * source, db * receiver)
         job.show("Surface-consistent gains", *panels, caption="Gains should scatter about 0 dB, with no long trend.")
         return {"source": np.exp(source).astype(np.float32), "receiver": np.exp(receiver).astype(np.float32)}
 
@@ -138,19 +127,23 @@ def _log_levels(part: TraceSet) -> np.ndarray:
         return np.log(np.concatenate(levels))[:, None]
 
 
-def decompose(job: Job, headers: Table, measured: np.ndarray) -> Any:
-    """The source, receiver and offset terms of what was measured in each trace's gate."""
-    usable = headers["live"] & np.isfinite(measured).all(axis=1)
-    if not usable.any():
-        raise InputError(f"{job.stage}: no trace has samples in the design gate; set gate_s to where there is signal")
-    return seismic.surface.decompose(measured, headers["shot"], headers["receiver"], headers["offset"], usable)
+def _station_panels(headers: Table, source_db: np.ndarray, receiver_db: np.ndarray) -> list[Panel]:
+    live, panels = headers.take(headers["live"]), []
+    for title, station, along, gains in (
+        ("Sources", live["shot"], live["source_along"], source_db),
+        ("Receivers", live["receiver"], live["receiver_along"], receiver_db),
+    ):
+        stations, first = np.unique(station, return_index=True)
+        curve = Curve(title, along[first], gains[stations], "points")
+        panels.append(Panel(title, "Distance (m)", "Gain (dB)", [curve]))
+    return panels
 
 
 class DisplayGain(Shown):
     """A gain that is different for every trace."""
 
     def design(self, job: Job, data: TraceSet | Section) -> None:
-        job.warn(f"{self.name} destroys relative amplitude: an inversion of what follows it cannot be trusted")
+        job.warn(f"{self.name} destroys relative amplitude: an inversion of what follows it cannot be trusted", "flows")
         _show_decay(job, self, data, None)
 
 
@@ -159,7 +152,7 @@ class Agc(DisplayGain):
 
     name = "agc"
     title = "Automatic gain control"
-    looks = "The level should be flat afterwards."
+    caption = "The level should be flat afterwards."
 
     window_s: float = Field(0.5, gt=0)
     """Each sample is divided by the RMS amplitude in this window around it."""
@@ -173,7 +166,7 @@ class RmsGain(DisplayGain):
 
     name = "rms_gain"
     title = "RMS gain"
-    looks = "The level should keep its shape."
+    caption = "The level should keep its shape."
 
     gate_s: Range | None = None
     """Where the amplitude is measured; by default over the whole trace."""
@@ -183,40 +176,3 @@ class RmsGain(DisplayGain):
         level = seismic.gain.gate_rms(traces.data, traces.dt, start, end)
         traces.data[:] /= np.where(level > 0, level, 1)[:, None]
         return traces
-
-
-class Mute(Shown):
-    """Zero the first arrivals and everything before them, and the din beside the shot."""
-
-    name = "mute"
-    title = "First-break mute"
-    looks = "The first arrivals should be gone, and the reflections behind them left."
-    takes = "traces"
-
-    delay_s: float | None = Field(None, ge=-1, le=2)
-    """From the first break to the end of the mute. By default two periods of the middle of the band."""
-    taper_s: float = Field(0.03, ge=0)
-    """The time over which the trace then comes in."""
-    inner: bool = True
-    """Also mute the nearest offsets for as long as they are much louder than those further out."""
-
-    def design(self, job: Job, traces: TraceSet, first_breaks: Table, signal: Signal | None = None) -> dict[str, Any]:
-        delay = self.delay_s
-        if delay is None:
-            found = find_signal(job, traces, signal)
-            delay = round(4 / (found["low"] + found["high"]), 3)
-            job.chose(delay_s=delay)
-        ends = first_break_times(traces, first_breaks) + delay
-        if self.inner:
-            shots = sample(job, traces)
-            muted = seismic.gain.mute_before(shots.data, shots.dt, ends[shots.headers["row"]], self.taper_s)
-            distances, times = seismic.gain.source_noise(muted, shots.dt, shots.headers["offset"])
-            times = np.minimum(times, traces.times[-1] / 2)
-            ends = np.maximum(ends, np.interp(np.abs(traces.headers["offset"]), distances, times))
-            job.report(inner_mute_s=round(float(times.max()), 2))
-        design = {"headers": Table({"mute": ends.astype(np.float32)})}
-        show_change(job, self, traces, design)
-        return design
-
-    def apply(self, traces: Traces, design: Any) -> Traces:
-        return traces.with_data(seismic.gain.mute_before(traces.data, traces.dt, traces.headers["mute"], self.taper_s))

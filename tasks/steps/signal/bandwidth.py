@@ -11,15 +11,16 @@ from .... import seismic
 from ....storage.errors import InputError
 from ....storage.figures import Curve, Panel
 from ....storage.model import Section, Table, Traces
-from .amplitudes import DECIBELS
 from .parameters import Range
-from .probing import Shown, Signal, find_signal, reflections, show_change
+from .probing import Signal, find_signal, reflections
+from .showing import Shown, show_change
 
 if TYPE_CHECKING:
     from ...job import Job
     from ...traceset import TraceSet
 
 NO_LOSS = 10_000.0  # a Q from which on the traces are left alone
+LOWEST_Q = 10.0  # that a measurement may give
 
 
 class Geophone(Shown):
@@ -27,7 +28,7 @@ class Geophone(Shown):
 
     name = "geophone"
     title = "Geophone response removed"
-    looks = "The spectrum should reach lower, without slow waves across the traces."
+    caption = "The spectrum should reach lower, without slow waves across the traces."
     takes = "traces"
     gives = ("traces", "signal")
 
@@ -58,7 +59,7 @@ class QCompensation(Shown):
 
     name = "q_compensation"
     title = "Q compensation"
-    looks = "Late events should be sharper, and not drowned in noise."
+    caption = "Late events should be sharper, and not drowned in noise."
 
     q: float | None = Field(None, ge=5)
     """The effective quality factor. By default from the fall of the spectrum's slope with time."""
@@ -85,20 +86,19 @@ class QCompensation(Shown):
     def _estimate(job: Job, traces: np.ndarray, dt: float, signal: Signal) -> float:
         attenuation, width = seismic.attenuation, signal["high"] - signal["low"]
         band = signal["low"] + 0.15 * width, signal["low"] + 0.8 * width  # clear of ground roll and of noise
-        times, slopes = attenuation.spectral_slopes(
-            traces, dt, (traces != 0).argmax(axis=1) * dt, signal["strong_until"], band
-        )
-        measured, error = attenuation.inverse_quality(times, slopes)
-        inverse = attenuation.likeliest_inverse_quality(measured, error)
-        quality = float(round(1 / np.clip(inverse, 1 / NO_LOSS, 1 / 10)))
+        mute_ends = (traces != 0).argmax(axis=1) * dt
+        times, slopes = attenuation.spectral_slopes(traces, dt, mute_ends, signal["strong_until"], band)
+        measured, error = attenuation.inverse_q(times, slopes)
+        inverse = attenuation.likeliest_inverse_q(measured, error)
+        q = float(round(1 / np.clip(inverse, 1 / NO_LOSS, 1 / LOWEST_Q)))
         if error > 3 * attenuation.USUAL_SPREAD:
-            quality = NO_LOSS
+            q = NO_LOSS
             if len(times) and np.ptp(times) > 1:  # over less, the wavelet changes too little to matter
                 job.warn("Q could not be measured, so attenuation is not compensated", "q")
         if np.isfinite(error):
             job.report(inverse_q_measured=round(measured, 4), inverse_q_error=round(error, 4))
-            _show_slopes(job, times, DECIBELS * slopes, quality)
-        return quality
+            _show_slopes(job, times, slopes, q)
+        return q
 
     def apply(self, traces: Traces, design: dict[str, float]) -> Traces:
         data = seismic.attenuation.compensate(
@@ -107,9 +107,10 @@ class QCompensation(Shown):
         return traces.with_data(data * (traces.data != 0))
 
 
-def _show_slopes(job: Job, times: np.ndarray, slopes: np.ndarray, quality: float) -> None:
-    fitted = slopes.mean() - DECIBELS * np.pi / quality * (times - times.mean())
-    curves = [Curve("Measured", times, slopes, "points"), Curve(f"Q = {quality:.0f}", times, fitted)]
+def _show_slopes(job: Job, times: np.ndarray, slopes: np.ndarray, q: float) -> None:
+    fitted = slopes.mean() - np.pi / q * (times - times.mean())
+    db = seismic.spectra.DB_PER_NEPER
+    curves = [Curve("Measured", times, db * slopes, "points"), Curve(f"Q = {q:.0f}", times, db * fitted)]
     caption = "Attenuation makes the points fall along a line; geology scatters them."
     job.show("Attenuation", Panel("Slope of the spectrum", "Time (s)", "Slope (dB/Hz)", curves), caption=caption)
 
@@ -119,7 +120,7 @@ class Vibroseis(Shown):
 
     name = "vibroseis"
     title = "Vibroseis to minimum phase"
-    looks = "First arrivals should start sharply, with no ringing ahead of them."
+    caption = "First arrivals should start sharply, with no ringing ahead of them."
 
     sweep_hz: Range | None = None
     """The sweep's lowest and highest frequency; by default the edges of the signal's band."""
@@ -128,20 +129,20 @@ class Vibroseis(Shown):
     prewhitening_percent: float = Field(1.0, gt=0, le=100)
     """The same as the deconvolution's."""
 
-    def design(self, job: Job, data: TraceSet | Section, signal: Signal | None = None) -> list[float]:
+    def design(self, job: Job, data: TraceSet | Section, signal: Signal | None = None) -> tuple[float, float]:
         sweep = self.sweep_hz
         if sweep is None:
             found = find_signal(job, data, signal)
-            sweep = [float(round(found["low"])), float(round(found["high"]))]
-            job.chose(sweep_hz=sweep)
+            sweep = float(round(found["low"])), float(round(found["high"]))
+            job.chose(sweep_hz=list(sweep))
             job.warn(f"the sweep is guessed to be {sweep[0]:g} to {sweep[1]:g} Hz; the phase depends on it", "sweep_hz")
         if sweep[0] + self.taper_hz >= min(sweep[1] - self.taper_hz, 0.5 / data.dt):
             raise InputError(
                 f"{job.stage}: nothing is left of the sweep between its tapers; check sweep_hz and taper_hz"
             )
-        show_change(job, self, data, list(sweep))
-        return list(sweep)
+        show_change(job, self, data, sweep)
+        return sweep
 
-    def apply(self, traces: Traces, design: list[float]) -> Traces:
+    def apply(self, traces: Traces, design: tuple[float, float]) -> Traces:
         convert = seismic.instruments.sweep_to_minimum_phase
         return traces.with_data(convert(traces.data, traces.dt, design, self.taper_hz, self.prewhitening_percent / 100))

@@ -12,9 +12,9 @@ from .... import seismic
 from ....storage.errors import InputError
 from ....storage.figures import Curve, Panel
 from ....storage.model import Section, Table, Traces
-from .amplitudes import DECIBELS, decompose
 from .parameters import Range
-from .probing import Shown, Signal, find_signal, gates, is_shots, reflections, show_change
+from .probing import Signal, decompose, find_signal, gates, is_shots, reflections
+from .showing import Shown, show_change
 
 if TYPE_CHECKING:
     from ...job import Job
@@ -28,7 +28,7 @@ class SurfaceDecon(Shown):
 
     name = "surface_decon"
     title = "Surface-consistent deconvolution"
-    looks = "Events should be sharper, and alike from trace to trace."
+    caption = "Events should be sharper, and alike from trace to trace."
     version = 2
     takes = "traces"
 
@@ -55,13 +55,14 @@ class SurfaceDecon(Shown):
         tables = {"shot": source, "receiver": receiver}
         design = {"at": at} | {key: Table({"station": np.arange(len(t)), "filter": t}) for key, t in tables.items()}
 
-        misfit = DECIBELS * terms.scatter_after
+        misfit = seismic.spectra.DB_PER_NEPER * terms.scatter_after
         job.report(misfit_db=round(misfit, 2))
         if misfit > 3:
             job.warn(f"the spectra depart by {misfit:.1f} dB from a surface-consistent model", "gate_s")
         show_change(job, self, traces, design)
         caption = "The sources' filters also undo the line's mean wavelet; the receivers' should lie about 0 dB."
-        job.show("Inverse filters", _spread("Sources", at, source), _spread("Receivers", at, receiver), caption=caption)
+        panels = _filter_panel("Sources", at, source), _filter_panel("Receivers", at, receiver)
+        job.show("Inverse filters", *panels, caption=caption)
         return design
 
     def narrowed(self, design: dict[str, Any], headers: Table) -> dict[str, Any]:
@@ -80,8 +81,8 @@ def _log_spectra(at: np.ndarray, part: TraceSet) -> np.ndarray:
     )
 
 
-def _spread(title: str, at: np.ndarray, log_amplitudes: np.ndarray) -> Panel:
-    levels = DECIBELS * (log_amplitudes - np.median(log_amplitudes))
+def _filter_panel(title: str, at: np.ndarray, log_amplitudes: np.ndarray) -> Panel:
+    levels = seismic.spectra.DB_PER_NEPER * (log_amplitudes - np.median(log_amplitudes))
     curves = [Curve(f"{share} % of stations below", at, np.percentile(levels, share, axis=0)) for share in (5, 50, 95)]
     return Panel(title, "Frequency (Hz)", "Gain (dB)", curves)
 
@@ -91,7 +92,7 @@ class SpikingDecon(Shown):
 
     name = "spiking_decon"
     title = "Spiking deconvolution"
-    looks = "Events should be sharper, without ringing."
+    caption = "Events should be sharper, without ringing."
 
     operator_s: float = Field(0.1, gt=0, le=1)
     """The longest lag of the prediction-error filter."""
@@ -108,7 +109,7 @@ class SpikingDecon(Shown):
             raise InputError(
                 f"{job.stage}: gate_s holds less of the {data.times[-1]:g} s trace than operator_s; widen it"
             )
-        if first_breaks is not None and not isinstance(data, Section) and is_shots(data):
+        if first_breaks is not None and is_shots(data):
             gate = gates(data, first_breaks, find_signal(job, data, signal), self.gate_s)
             design["headers"] = Table({"decon_gate": np.column_stack([gate["gate_start"], gate["gate_end"]])})
         design["by_trace"] = "headers" in design
@@ -152,7 +153,7 @@ class Shaping(Shown):
             window=self.window_s,
             resolution=self.resolution_hz,
             blueness=self.blueness,
-            limit=self.limit_db,
+            limit_db=self.limit_db,
         )
         job.chose(band_hz=list(band))
         job.report(rms_gain_db=round(gains.tilt, 2))
@@ -169,7 +170,7 @@ class Whiten(Shaping):
 
     name = "whiten"
     title = "Spectral whitening"
-    looks = "Late events should be as sharp as early ones."
+    caption = "Late events should be as sharp as early ones."
 
 
 class ZeroPhaseDecon(Shaping):
@@ -177,4 +178,4 @@ class ZeroPhaseDecon(Shaping):
 
     name = "zero_phase_decon"
     title = "Zero-phase deconvolution"
-    looks = "Events should be sharper and keep their times."
+    caption = "Events should be sharper and keep their times."

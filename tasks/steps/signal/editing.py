@@ -12,7 +12,8 @@ from .... import seismic
 from ....storage.errors import InputError
 from ....storage.figures import Curve, Panel
 from ....storage.model import Table, Traces
-from .probing import Shown, sample, show_change
+from .probing import sample
+from .showing import Shown, show_change
 
 if TYPE_CHECKING:
     from ...job import Job
@@ -35,7 +36,7 @@ class Edit(Shown):
 
     name = "edit"
     title = "Edits"
-    looks = "No trace should stand out from its neighbours afterwards."
+    caption = "No trace should stand out from its neighbours afterwards."
     takes = "traces"
     gives = ("traces", "edits")
 
@@ -72,7 +73,8 @@ class Edit(Shown):
         job.report(killed_percent=round(killed, 2), **{f"{name}_traces": int(f.sum()) for name, f in faults.items()})
         if killed > 15:
             job.warn(f"{killed:.0f} % of the traces were killed; look at the map of edits", "tolerance")
-        table = _tabulate(str(job.component), headers, faults, vertical_edits if radial_edits is None else radial_edits)
+        earlier = vertical_edits if radial_edits is None else radial_edits
+        table = _tabulate(str(job.component), headers, faults, earlier)
         job.product("edits", table)
         design = {"headers": Table({"live": live, "repair": repair}), "lines": lines, "edits": table}
         job.show("Map of edits", _map(headers, faults), caption="A bad receiver shows as an upright line.")
@@ -152,10 +154,12 @@ def _tabulate(component: str, headers: Table, faults: dict[str, np.ndarray], ear
 
 
 def _map(headers: Table, faults: dict[str, np.ndarray]) -> Panel:
+    """The stacking chart, with up to 3,000 traces of each fault."""
     shown = {name: np.flatnonzero(found)[:: found.sum() // 3000 + 1] for name, found in faults.items() if found.any()}
     curves = [Curve(n, headers["receiver_along"][r], headers["source_along"][r], "points") for n, r in shown.items()]
-    ends = np.flatnonzero(np.diff(headers["shot"], prepend=-1))
-    outline = np.r_[ends, np.r_[ends[1:] - 1, len(headers) - 1][::-1], 0]
+    firsts = np.flatnonzero(np.diff(headers["shot"], prepend=-1))
+    lasts = np.r_[firsts[1:], len(headers)] - 1
+    outline = np.r_[firsts, lasts[::-1], 0]
     curves.append(Curve("spread", headers["receiver_along"][outline], headers["source_along"][outline]))
     return Panel("Edited traces", "Receiver position (m)", "Source position (m)", curves)
 
@@ -165,7 +169,7 @@ class Polarity(Shown):
 
     name = "polarity"
     title = "Polarity of the trailing spread"
-    looks = "Events should have one sign on both sides of the shot afterwards."
+    caption = "Events should have one sign on both sides of the shot afterwards."
     takes = "traces"
 
     @classmethod
@@ -180,7 +184,8 @@ class Polarity(Shown):
         if alike > 0.5 and job.component == "radial":
             job.warn(
                 "the first arrivals have one sign on both sides of the shots, so the trailing spread seems to have "
-                "been reversed already; if so, leave this step out (steps: {polarity: false})"
+                "been reversed already; if so, leave this step out (steps: {polarity: false})",
+                "steps.polarity",
             )
         show_change(job, self, traces, None)
 

@@ -1,4 +1,4 @@
-"""Filters against noise: band-pass, f-k and FX deconvolution."""
+"""Filters against noise: the mute, band-pass, f-k and FX deconvolution."""
 
 from __future__ import annotations
 
@@ -11,11 +11,52 @@ from .... import seismic
 from ....storage.errors import InputError
 from ....storage.model import Section, Table, Traces
 from .parameters import Corners, Range
-from .probing import Shown, Signal, ensembles, find_signal, is_shots, removed_percent, sample, show_change
+from .probing import Signal, ensembles, find_signal, first_break_times, is_shots, sample
+from .showing import Shown, removed_percent, show_change
 
 if TYPE_CHECKING:
     from ...job import Job
     from ...traceset import TraceSet
+
+FAN_MARGINS = (1.6, 1.1)  # times the signal's steepest slope: where the f-k filter takes all, and nothing
+DIP_MARGIN = 1.3  # on a stack, for dips that hold too little energy to be measured
+
+
+class Mute(Shown):
+    """Zero the first arrivals and everything before them, and the noise beside the shot."""
+
+    name = "mute"
+    title = "First-break mute"
+    caption = "The first arrivals should be gone, and the reflections behind them left."
+    takes = "traces"
+
+    delay_s: float | None = Field(None, ge=-1, le=2)
+    """From the first break to the end of the mute. By default two periods of the middle of the band."""
+    taper_s: float = Field(0.03, ge=0)
+    """The time over which the trace then comes in."""
+    inner: bool = True
+    """Also mute the nearest offsets for as long as they are much louder than those further out."""
+
+    def design(self, job: Job, traces: TraceSet, first_breaks: Table, signal: Signal | None = None) -> dict[str, Any]:
+        delay = self.delay_s
+        if delay is None:
+            found = find_signal(job, traces, signal)
+            delay = round(4 / (found["low"] + found["high"]), 3)
+            job.chose(delay_s=delay)
+        ends = first_break_times(traces, first_breaks) + delay
+        if self.inner:
+            shots = sample(job, traces)
+            muted = seismic.gain.mute_before(shots.data, shots.dt, ends[shots.headers["row"]], self.taper_s)
+            distances, times = seismic.gain.source_noise(muted, shots.dt, shots.headers["offset"])
+            times = np.minimum(times, traces.times[-1] / 2)
+            ends = np.maximum(ends, np.interp(np.abs(traces.headers["offset"]), distances, times))
+            job.report(inner_mute_s=round(float(times.max()), 2))
+        design = {"headers": Table({"mute": ends.astype(np.float32)})}
+        show_change(job, self, traces, design)
+        return design
+
+    def apply(self, traces: Traces, design: Any) -> Traces:
+        return traces.with_data(seismic.gain.mute_before(traces.data, traces.dt, traces.headers["mute"], self.taper_s))
 
 
 class Bandpass(Shown):
@@ -23,7 +64,7 @@ class Bandpass(Shown):
 
     name = "bandpass"
     title = "Band-pass"
-    looks = "Only noise should be gone."
+    caption = "Only noise should be gone."
 
     corners_hz: Corners | None = None
     """The gain rises between the first two and falls between the last two. By default, around the signal's band."""
@@ -51,7 +92,7 @@ class Fk(Shown):
 
     name = "fk"
     title = "f-k filter"
-    looks = "Steep events should be gone, unless they are aliased, and reflections unchanged."
+    caption = "Steep events should be gone, unless they are aliased, and reflections unchanged."
     domain = "shot"
 
     velocities: Range | None = None
@@ -67,7 +108,7 @@ class Fk(Shown):
         velocities = self.velocities
         if velocities is None:
             slope = self._steepest_signal(job, data, spacing, first_breaks, signal)
-            velocities = [round(1 / (margin * slope), -1) for margin in (1.6, 1.1)]
+            velocities = [round(1 / (margin * slope), -1) for margin in FAN_MARGINS]
             job.chose(velocities=velocities)
         design = {"along": along, "spacing": spacing, "slopes": [1 / max(v, 1e-3) for v in reversed(velocities)]}
         removed = removed_percent(*show_change(job, self, data, design))
@@ -80,28 +121,23 @@ class Fk(Shown):
     def _steepest_signal(
         job: Job, data: TraceSet | Section, spacing: float, first_breaks: Table | None, signal: Signal | None
     ) -> float:
-        if isinstance(data, Section) or not is_shots(data):
+        """The slope, in s/m, that no reflection passes."""
+        if not is_shots(data):
             found, traces = find_signal(job, data, signal), sample(job, data)
             band = max(found["low"], found["high"] / 5), found["high"]
             dips = [seismic.fk.steepest_dip(traces.data[rows], data.dt, spacing, band) for rows in ensembles(traces)]
-            return 1.3 * float(np.median(dips))
-        slope = (
-            0.0
-            if first_breaks is None
-            else seismic.fk.steepest_reflection(data.headers["offset"], first_breaks["model"])
-        )
-        if not 1e-5 < slope < 1e-2:
-            raise InputError(
-                f"{job.stage}: no first breaks to set the fan by; run first_breaks first or give velocities"
-            )
-        return slope
+            return DIP_MARGIN * float(np.median(dips))
+        if first_breaks is not None:
+            slope = seismic.fk.steepest_reflection(data.headers["offset"], first_breaks["model"])
+            if 1e-5 < slope < 1e-2:
+                return slope
+        raise InputError(f"{job.stage}: no first breaks to set the fan by; run first_breaks first or give velocities")
 
     def apply(self, traces: Traces, design: dict[str, Any]) -> Traces:
         for rows in ensembles(traces):
             data, position = traces.data[rows], traces.headers[design["along"]][rows]
-            data -= seismic.fk.steep_events(data, traces.dt, position, design["spacing"], design["slopes"]) * (
-                data != 0
-            )
+            steep = seismic.fk.steep_events(data, traces.dt, position, design["spacing"], design["slopes"])
+            data -= steep * (data != 0)
         return traces
 
 
@@ -110,7 +146,7 @@ class FxDecon(Shown):
 
     name = "fx_decon"
     title = "FX deconvolution"
-    looks = "Random noise should be weaker, with faults and changes of amplitude still sharp."
+    caption = "Random noise should be weaker, with faults and changes of amplitude still sharp."
     domain = "plane"
 
     window_s: float = Field(0.4, ge=0.05)
@@ -125,7 +161,10 @@ class FxDecon(Shown):
         removed = removed_percent(*show_change(job, self, data, high))
         job.report(removed_percent=removed)
         if removed > 50 and isinstance(data, Section):
-            job.warn(f"{removed:.0f} % of the section's energy was random noise; what is left may only look coherent")
+            job.warn(
+                f"{removed:.0f} % of the section's energy was random noise; what is left may only look coherent",
+                "steps.fx_decon",
+            )
         return high
 
     def apply(self, traces: Traces, design: float) -> Traces:

@@ -10,14 +10,15 @@ from pydantic import Field
 from .... import seismic
 from ....storage.errors import InputError
 from ....storage.model import Traces
-from .probing import Shown, Signal, find_signal, show_change
+from .probing import Signal, find_signal
+from .showing import Shown, show_change
 
 if TYPE_CHECKING:
     from ...job import Job
     from ...traceset import TraceSet
 
 COARSEST = 0.004  # s; picks and interpolation suffer beyond it, however low the band
-TOP_OF_BAND = 0.8  # of the new Nyquist frequency: as far as the anti-alias filter is flat
+TAIL = 1.25  # times the signal's duration that is kept, since a stack shows what single traces hide
 
 
 class Resample(Shown):
@@ -25,7 +26,7 @@ class Resample(Shown):
 
     name = "resample"
     title = "Resampling"
-    looks = "No event should be lost."
+    caption = "No event should be lost."
     takes = "traces"
     gives = ("traces", "signal")
 
@@ -37,7 +38,7 @@ class Resample(Shown):
     def design(self, job: Job, traces: TraceSet) -> dict[str, Any]:
         signal = find_signal(job, traces, None)
         factor, recorded = self._factor(job, traces.dt, signal), float(traces.times[-1])
-        needed = math.ceil(12.5 * signal["fades_at"] + 1) / 10  # a stack shows what single traces hide
+        needed = math.ceil(10 * TAIL * signal["fades_at"] + 1) / 10  # up to a tenth of a second, and one more
         length = min(self.length_s or (needed if needed < 0.75 * recorded else recorded), recorded)
         length, interval = round(length, 6), factor * traces.dt
         job.chose(interval_ms=round(1000 * interval, 6), length_s=length)
@@ -47,8 +48,9 @@ class Resample(Shown):
             signal_to_noise_db=round(10 * math.log10(max(signal["signal_to_noise"], 0.01)), 1),
         )
         if signal["signal_to_noise"] < 0.5:
-            job.warn("the records hardly rise above their noise, so the band and the design gates are guesses")
-        if factor > 1 and signal["high"] > 0.4 / interval:
+            message = "the records hardly rise above their noise, so the band and the design gates are guesses"
+            job.warn(message, str(job.component))
+        if factor > 1 and signal["high"] > seismic.filters.FLAT_TO / (2 * interval):
             job.warn(f"there is signal to {signal['high']:.0f} Hz, which this interval cuts off", "interval_ms")
         samples = min(int(length / interval + 1e-3), (traces.samples - 1) // factor) + 1
         design = {"dt": interval, "samples": samples, "signal": signal, "skip": samples == traces.samples}
@@ -58,7 +60,7 @@ class Resample(Shown):
 
     def _factor(self, job: Job, recorded: float, signal: Signal) -> int:
         if self.interval_ms is None:
-            most = min(COARSEST, TOP_OF_BAND / (2 * signal["high"])) / recorded
+            most = min(COARSEST, seismic.filters.FLAT_TO / (2 * signal["high"])) / recorded
             return 2 ** max(math.floor(math.log2(most) + 1e-6), 0)
         factor = self.interval_ms / 1000 / recorded
         if round(factor) < 1 or abs(factor - round(factor)) > 1e-3:

@@ -39,7 +39,7 @@ def run(name, data, job=None, given=None, **parameters):
 
 def modelled(folder, **changes):
     line = write_line(folder, replace(DEMO, channels=48), **changes)
-    _, headers, recordings = Ingest(**Ingest.settings(load_survey(line.survey), None)).scan(lambda *_: None)
+    _, headers, recordings, _ = Ingest(**Ingest.settings(load_survey(line.survey), None)).scan()
     headers = headers.assign(live=np.ones(len(headers), bool), static=np.zeros(len(headers)))
     rows = np.arange(len(headers))
     return line, {name: in_memory(each.read(rows), each.interval, headers) for name, each in recordings.items()}
@@ -89,6 +89,7 @@ def test_polarity_warns_if_the_trailing_spread_was_reversed_already(line):
     run("polarity", run("polarity", run("edit", line[1]["radial"]), first), second)
     assert not first.warnings
     assert "reversed already" in second.warnings[0]["message"]
+    assert second.warnings[0]["key"] == "steps.polarity"
 
 
 def test_resample_keeps_the_band_and_drops_the_noise_at_the_end(tmp_path):
@@ -140,7 +141,7 @@ def test_the_mute_follows_the_statics(shots):
     assert starts == pytest.approx(picks(shots)["first_breaks"]["model"][live] + 0.15, abs=1.01 * shots.dt)
 
 
-def test_the_mute_takes_the_din_beside_the_shot_and_no_more(shots):
+def test_the_mute_takes_the_noise_beside_the_shot_and_no_more(shots):
     near = np.abs(shots.headers["offset"]) < 40
     data = np.random.default_rng(0).standard_normal((len(shots), shots.samples), np.float32)
     data[np.ix_(near, shots.times < 0.5)] *= 10
