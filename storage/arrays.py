@@ -27,7 +27,11 @@ def _metadata(
     shape: tuple[int, ...], chunks: tuple[int, ...], dtype: str, dims: tuple[str, ...], compact: bool = False
 ) -> bytes:
     """An array's zarr.json, by version 3 of the Zarr specification."""
-    name, options = ("vlen-utf8", {}) if dtype == "string" else ("bytes", {"endian": "little"})
+    if dtype == "string":
+        fill, codec = "", {"name": "vlen-utf8", "configuration": {}}
+    else:
+        fill = [0.0, 0.0] if "complex" in dtype else np.zeros((), dtype).item()
+        codec = {"name": "bytes", "configuration": {"endian": "little"}}
     compression = [{"name": "zstd", "configuration": {"level": 1, "checksum": False}}] if compact else []
     document = {
         "zarr_format": 3,
@@ -35,10 +39,10 @@ def _metadata(
         "shape": [int(size) for size in shape],
         "dimension_names": dims,
         "data_type": dtype,
-        "fill_value": "" if dtype == "string" else [0.0, 0.0] if "complex" in dtype else np.zeros((), dtype).item(),
+        "fill_value": fill,
         "chunk_grid": {"name": "regular", "configuration": {"chunk_shape": [max(int(size), 1) for size in chunks]}},
         "chunk_key_encoding": {"name": "default", "configuration": {"separator": "."}},
-        "codecs": [{"name": name, "configuration": options}, *compression, {"name": "crc32c"}],
+        "codecs": [codec, *compression, {"name": "crc32c"}],
         "attributes": {},
     }
     return json.dumps(document).encode()
@@ -49,6 +53,7 @@ def _key(index: tuple[int, ...]) -> str:
 
 
 def _encoded(content: Any, compact: bool) -> tuple[Any, bytes]:
+    """A chunk's bytes, and their checksum."""
     if compact:
         from numcodecs import Zstd
 
@@ -56,7 +61,8 @@ def _encoded(content: Any, compact: bool) -> tuple[Any, bytes]:
     return content, objects.checksum(content)
 
 
-def _chunk(checkpoint: str, name: str, compact: bool) -> np.ndarray:
+def _decoded(checkpoint: str, name: str, compact: bool) -> np.ndarray:
+    """The bytes of a sound chunk."""
     content = objects.get_checked(f"{checkpoint}/{name}")
     if content is None:
         raise DamagedChunkError(checkpoint, name)
@@ -84,6 +90,7 @@ def encode_whole(path: str, array: np.ndarray, dims: tuple[str, ...]) -> dict[st
 
 
 def read_whole(checkpoint: str, path: str) -> np.ndarray:
+    """The array that `encode_whole` gave."""
     try:
         metadata = json.loads(objects.get(f"{checkpoint}/{path}/zarr.json") or b"")
         shape, text = metadata["shape"], metadata["data_type"] == "string"
@@ -91,7 +98,7 @@ def read_whole(checkpoint: str, path: str) -> np.ndarray:
         if not math.prod(shape):
             return np.empty(shape, dtype)
         compact = any(codec["name"] == "zstd" for codec in metadata["codecs"])
-        content = _chunk(checkpoint, f"{path}/{_key((0,) * len(shape))}", compact)
+        content = _decoded(checkpoint, f"{path}/{_key((0,) * len(shape))}", compact)
         if text:
             from numcodecs import VLenUTF8
 
@@ -135,8 +142,9 @@ class StoredArray:
 
     def write(self, region: tuple[slice, ...], data: np.ndarray) -> None:
         """Write whole chunks. A chunk has one writer, and writing it again does no harm."""
-        spans = itertools.zip_longest(region, self.shape, fillvalue=slice(None))
-        *planes, rows, _ = ranges = [range(*span.indices(size)) for span, size in spans]  # type: ignore[arg-type]
+        region += (slice(None),) * (len(self.shape) - len(region))
+        ranges = [range(size)[span] for size, span in zip(self.shape, region, strict=True)]
+        *planes, rows, _ = ranges
         size, shape = self.run_length(), [len(along) for along in ranges]
         if rows.start % size or (rows.stop % size and rows.stop != self.shape[-2]):
             raise ValueError(f"rows {rows.start} to {rows.stop} are not whole chunks of {size}")
@@ -154,13 +162,14 @@ class StoredArray:
         _written.get([]).append(name)
 
     def read(self, rows: np.ndarray) -> np.ndarray:
+        """The traces at these increasing rows. Each chunk is fetched once."""
         plane, position = np.divmod(rows, self.shape[-2])
         number, within = np.divmod(position, self.run_length())
         edges = [0, *(np.flatnonzero(np.diff(plane) | np.diff(number)) + 1), len(rows)] if len(rows) else []
         data = np.empty((len(rows), self.shape[-1]), np.float32)
         for start, stop in itertools.pairwise(edges):
-            index = (*(int(plane[start]),) * (len(self.shape) - 2), int(number[start]), 0)
-            chunk, wanted = self._read_chunk(index), within[start:stop]
+            lead = (int(plane[start]),) if len(self.shape) == 3 else ()
+            chunk, wanted = self._read_chunk((*lead, int(number[start]), 0)), within[start:stop]
             unbroken = bool(np.all(np.diff(wanted) == 1))
             if unbroken and len(wanted) == len(rows) > len(chunk) // 2:
                 return chunk[wanted[0] : wanted[-1] + 1]  # the usual task: most of one chunk, with no copy
@@ -168,5 +177,5 @@ class StoredArray:
         return data
 
     def _read_chunk(self, index: tuple[int, ...]) -> np.ndarray:
-        content = _chunk(self.checkpoint, f"{self.path}/{_key(index)}", self.compact)
+        content = _decoded(self.checkpoint, f"{self.path}/{_key(index)}", self.compact)
         return content.view("<f4").reshape(self.chunks[-2:])

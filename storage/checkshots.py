@@ -15,6 +15,8 @@ _COLUMNS = {
     "owt": Column("time", "one way time", "owtt", "time owt", "owt time", "one way", "1wt", required=False),
 }
 _AVERAGE_VELOCITY = (1450.0, 5800.0)  # m/s: what the ground down to a well's deepest level can have
+_POSSIBLE_VELOCITY = (300.0, 9000.0)  # m/s: beyond it, the stated units are wrong
+_REPEAT_ERROR = 0.005  # s, by which a level that was shot twice may disagree with itself
 _CURE = "Name the columns `md_m` or `md_ft`, and `twt_s`, `twt_ms`, `owt_s` or `owt_ms`."
 
 
@@ -34,17 +36,23 @@ def read_checkshot(location: Location) -> Rows:
     md, twt = table["md"][rows], twt[rows]
     table = Rows(table.location, {"md": md, "twt": twt}, table.lines[rows], table.warnings)
     if len(table) > 1:
-        velocity = 2 * np.ptp(md) / max(np.ptp(twt), 1e-9)
-        if not 300 < velocity < 9000:
+        velocity = _velocity(md, twt)
+        if not _POSSIBLE_VELOCITY[0] < velocity < _POSSIBLE_VELOCITY[1]:
             raise InputError(f"{location}: its depths and times give {velocity:,.0f} m/s. Check their units. {_CURE}")
     return _without_reversals(table)
+
+
+def _velocity(md: np.ndarray, twt: np.ndarray) -> float:
+    return float(2 * np.ptp(md) / max(np.ptp(twt), 1e-9))
 
 
 def _without_reversals(table: Rows) -> Rows:
     """Levels that were shot twice disagree a little, and are dropped; a time that goes far back is a mistake."""
     md, twt = table["md"], table["twt"]
     latest = np.concatenate([[-np.inf], np.maximum.accumulate(twt)[:-1]])
-    table.require(twt > latest - 0.005, "the time is earlier than at a shallower depth. Correct or delete the row.")
+    table.require(
+        twt > latest - _REPEAT_ERROR, "the time is earlier than at a shallower depth. Correct or delete the row."
+    )
     keep = (twt > latest) & (np.diff(md, prepend=-np.inf) > 0)
     if not keep.all():
         table.warnings.append(f"{table.location}: {np.sum(~keep)} levels repeat a depth or a time, and are left out")
@@ -57,18 +65,16 @@ def _bare(location: Location) -> Rows:
     except InputError:
         raise InputError(f"{location}: no line names the columns. {_CURE}") from None
     depth, time = table["depth"], table["time"]
-    ratio = 2 * np.ptp(depth) / max(np.ptp(time), 1e-9)
-    choices = itertools.product(
-        {"m": 1, "ft": FOOT}.items(), {"twt": 1, "owt": 2}.items(), {"s": 1, "ms": 1e-3}.items()
-    )
+    depths = {"md_m": depth, "md_ft": depth * FOOT}
+    times = {"twt_s": time, "twt_ms": time * 1e-3, "owt_s": time * 2, "owt_ms": time * 2e-3}
     physical = {
-        f"md_{length},{way}_{unit}": (metres, ways * seconds)
-        for (length, metres), (way, ways), (unit, seconds) in choices
-        if _AVERAGE_VELOCITY[0] < ratio * metres / (ways * seconds) < _AVERAGE_VELOCITY[1]
+        f"{md},{twt}": {"md": depths[md], "twt": times[twt]}
+        for md, twt in itertools.product(depths, times)
+        if _AVERAGE_VELOCITY[0] < _velocity(depths[md], times[twt]) < _AVERAGE_VELOCITY[1]
     }
     if len(physical) != 1:
         could = f", and they could be {' or '.join(f'`{names}`' for names in physical)}" if physical else ""
         raise InputError(f"{location}: no line names the columns{could}. {_CURE}")
-    ((names, (metres, seconds)),) = physical.items()
+    names, columns = physical.popitem()
     warning = f"{location} does not name its columns. They are read as `{names}`, the only physical reading"
-    return Rows(table.location, {"md": depth * metres, "twt": time * seconds}, table.lines, [warning])
+    return Rows(table.location, columns, table.lines, [warning])

@@ -39,6 +39,7 @@ class Frame:
         x, y = np.asarray(x, np.float64), np.asarray(y, np.float64)
         if self.origin is None:
             return x * self.metres, y * self.metres
+        # Within 2° of the origin, on either side of the date line.
         in_degrees = np.all(np.abs(x - self.origin[0]) % 358 < 2) and np.all(np.abs(y - self.origin[1]) < 2)
         per_degree = 1.0 if in_degrees else self.per_degree
         return _project(x / per_degree, y / per_degree, self.origin)

@@ -14,6 +14,7 @@ from .model import Section, Traces
 
 MOST_PIXELS = (800, 1000)  # traces and samples of a picture that are kept
 MOST_POINTS = 20_000  # of a curve
+_PACKED_PEAK = 3e4  # what a picture's largest value is scaled to, well inside the range of float16
 AXIS_LABELS = {"pp": "P-P time (s)", "ps": "P-S time (s)", "ss": "S-S time (s)", "depth": "Depth (m)"}
 
 
@@ -98,7 +99,7 @@ class Figure:
 
 
 def dumps(figures: Sequence[Figure]) -> bytes:
-    """Pack figures as a NumPy archive. Pictures keep 16 bits of their largest value."""
+    """Pack figures as a NumPy archive. Pictures are kept as float16."""
     arrays: dict[str, Any] = {}
 
     def pack(value: Any) -> Any:
@@ -107,7 +108,7 @@ def dumps(figures: Sequence[Figure]) -> bytes:
         if isinstance(value, np.ndarray):
             name, scale = f"a{len(arrays)}", 1.0
             if value.ndim == 2:
-                scale = float(np.abs(value[np.isfinite(value)]).max(initial=0)) / 3e4 or 1.0
+                scale = float(np.abs(value[np.isfinite(value)]).max(initial=0)) / _PACKED_PEAK or 1.0
             arrays[name] = (value / scale).astype(np.float16 if value.ndim == 2 else np.float64)
             return {"array": name, "scale": scale}
         if isinstance(value, list | tuple):

@@ -101,7 +101,7 @@ def open_ranges(location: Location) -> Iterator[RangeReader]:
         yield read
 
 
-def read_whole(location: Location, limit: int) -> bytes:
+def read_bytes(location: Location, limit: int) -> bytes:
     """Return the bytes of a file of at most `limit` bytes."""
     size = size_of(location)
     if size == 0:

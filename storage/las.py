@@ -5,53 +5,18 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import PurePath
-from typing import NamedTuple
 
 import numpy as np
 
-from .coordinates import FOOT
 from .errors import InputError
 from .files import Location, replacing
+from .las_curves import QUANTITIES, USUAL_NULLS, candidates, in_si
 from .las_text import Item, LasFile, parse_las
 from .text import printable
-from .units import DENSITY, SLOWNESS, UNITS, spelling
+from .units import UNITS, spelling
 
 NULL = -999.25
-_USUAL_NULLS = (999.0, 999.25, 999.99, 9999.0, 9999.25, 9999.99, 99999.0)  # of either sign
 _DEEPEST = 15_000.0  # m
-
-
-class Quantity(NamedTuple):
-    """A log that is needed: its mnemonics, best first, and its values in SI."""
-
-    mnemonics: str
-    description: str  # a pattern that finds it under an unknown mnemonic
-    possible: tuple[float, float]
-    usual: tuple[float, float]  # holds the bulk of any well's values, and so tells a missing unit
-
-
-QUANTITIES = {
-    "vp": Quantity(
-        "DTCO DTC DT DTP DT4P DTCOMP DTPM DTLN DTLF DTL DT24 DT35 DTBC DTCR AC ACTC BATC SON SONIC PSONIC SLOWP DELT "
-        "VP PVEL VELP VEL VPVEL VCOMP PWAVE VELOCITY",
-        r"^(?!.*(shear|s.?wave|stoneley|mud|fluid|matrix)).*(compress|p.?wave|sonic|transit time|delta.?t)",
-        (300.0, 9000.0),
-        (1400.0, 7000.0),
-    ),
-    "vs": Quantity(
-        "DTSM DTS DTSH DT4S DTSHEAR DTSD DTSW DTSF DTSFAST DTSX DTSXX DT1 DT2 ACS SSONIC SLOWS "
-        "VS SVEL VELS VSVEL VSHEAR SWAVE",
-        r"shear|\bs.?wave",
-        (50.0, 5500.0),
-        (250.0, 4000.0),
-    ),
-    "density": Quantity(
-        "RHOB RHOZ DEN DENS ZDEN ZDNC RHO DENB DENSITY RHO8 RHOM ROBB SBD2 BDCM DLDN HDEN FDC DFAR",
-        r"bulk dens",
-        (1000.0, 3500.0),
-        (1400.0, 3200.0),
-    ),
-}
 
 
 @dataclass
@@ -91,30 +56,31 @@ def well_log(
     log = WellLog(printable(name) or PurePath(las.location).stem, depth, warnings=warnings)
     log.kb, log.ground = _elevations(las, metres)
     for quantity in QUANTITIES:
-        candidates = [_named(las, quantity, curves[quantity])] if quantity in curves else _candidates(las, quantity)
-        for curve in candidates:
-            raw = las.values(curve)[rows]
+        choices = [_named(las, quantity, curves[quantity])] if quantity in curves else candidates(las, quantity)
+        for choice in choices:
+            curve, raw = las.curves[choice], las.values(choice)[rows]
             try:
-                values = _in_si(las, log, quantity, las.curves[curve], raw, units.get(quantity))
+                values = in_si(quantity, curve, raw, units.get(quantity), log.vp, warnings)
             except InputError as error:
                 if not lenient:
-                    raise
-                warnings.append(str(error).removeprefix(f"{las.location}: "))
+                    raise InputError(f"{las.location}: {error}") from None
+                warnings.append(str(error))
                 continue
             if values is not None:
                 setattr(log, quantity, values)
-                log.curves[quantity] = printable(las.curves[curve].mnemonic)
-                if (
-                    quantity not in curves
-                    and log.curves[quantity].upper() not in QUANTITIES[quantity].mnemonics.split()
-                ):
-                    warnings.append(f"{log.curves[quantity]} is taken as {quantity}; `curves` can name another curve")
+                log.curves[quantity] = mnemonic = printable(curve.mnemonic)
+                if quantity not in curves and mnemonic.upper() not in QUANTITIES[quantity].mnemonics:
+                    warnings.append(f"{mnemonic} is taken as {quantity}; `curves` can name another curve")
                 break
+    _drop_impossible_shear(log)
+    return log
+
+
+def _drop_impossible_shear(log: WellLog) -> None:
     if log.vp is not None and log.vs is not None and (bad := log.vs > log.vp * np.sqrt(0.75)).any():
-        warnings.append(f"{bad.sum()} values of {log.curves['vs']} give a negative bulk modulus, and are left out")
+        log.warnings.append(f"{bad.sum()} values of {log.curves['vs']} give a negative bulk modulus, and are left out")
         log.vs[bad] = np.nan
         log.vs = log.vs if np.isfinite(log.vs).any() else None
-    return log
 
 
 def write_las(
@@ -159,11 +125,11 @@ def _depth_curve(las: LasFile) -> int:
 
 def _depth_unit(las: LasFile, curve: Item, given: str | None, warnings: list[str]) -> float:
     lengths = UNITS["length"] | {"1in": 0.00254, "01in": 0.00254, "in": 0.0254, "cm": 0.01}
-    own = spelling(given or curve.unit)
+    of_curve = spelling(given or curve.unit)
     stated = [spelling(las.items[name].unit) for name in ("STRT", "STOP", "STEP") if name in las.items]
-    factors = {lengths[unit] for unit in ([own] if given else [own, *stated]) if unit in lengths}
+    factors = {lengths[unit] for unit in ([of_curve] if given else [of_curve, *stated]) if unit in lengths}
     cure = "Give the well `units: {depth: m}` or `units: {depth: ft}` in the survey file."
-    if own in UNITS["time"] or (not factors and "TIM" in curve.mnemonic.upper()):
+    if of_curve in UNITS["time"] or (not factors and "TIM" in curve.mnemonic.upper()):
         raise InputError(f"{las.location} is indexed by time ({printable(curve.mnemonic)}). Export it against depth.")
     if len(factors) > 1:
         raise InputError(f"{las.location}: the depth curve and STRT, STOP and STEP differ in their units. {cure}")
@@ -193,108 +159,21 @@ def _depths(las: LasFile, raw: np.ndarray, metres: float, warnings: list[str]) -
 
 
 def _elevations(las: LasFile, metres: float) -> tuple[float | None, float | None]:
+    """Return the elevations of the depth reference and of the ground."""
+
     def first(*mnemonics: str) -> float | None:
         for item in (las.items[name] for name in mnemonics if name in las.items):
-            if item.number is not None and abs(item.number) not in _USUAL_NULLS and abs(item.number) < 30_000:
+            if item.number is not None and abs(item.number) not in USUAL_NULLS and abs(item.number) < 30_000:
                 unit = spelling(item.unit) or spelling("".join(item.value.split()[1:2]))
                 return item.number * UNITS["length"].get(unit, metres)
         return None
 
-    kb, ground = (
-        first("EREF", "EKB", "KB", "KBE", "ELKB", "EDF", "DF", "ELZ"),
-        first("EGL", "GL", "GLE", "ELGL", "GRDE"),
-    )
+    kb = first("EREF", "EKB", "KB", "KBE", "ELKB", "EDF", "DF", "ELZ")
+    ground = first("EGL", "GL", "GLE", "ELGL", "GRDE")
     datum, above = first("EPD", "EPDAT"), first("APD", "APDAT")
     measured_from = next((las.items[name].value.upper() for name in ("LMF", "DREF") if name in las.items), "")
     if first("EREF") is None and ground is not None and re.match(r"G\.?L|GROUND", measured_from):
         return ground, ground
-    return (datum + above if kb is None and datum is not None and above is not None else kb), ground
-
-
-def _candidates(las: LasFile, quantity: str) -> list[int]:
-    """Return the curves that may hold `quantity`: by mnemonic, with a suffix (DT_EDIT) or not, then by description."""
-    known, pattern = QUANTITIES[quantity].mnemonics.split(), QUANTITIES[quantity].description
-    ranked = []
-    for i, curve in enumerate(las.curves[1:], 1):
-        whole, stem = spelling(curve.mnemonic).upper(), re.split(r"[_:\-\[ ]", curve.mnemonic.upper())[0]
-        is_shear = re.search(QUANTITIES["vs"].description, f"{curve.mnemonic} {curve.description}".lower())
-        has_unit = _readings(quantity, curve.unit)
-        is_other = any(whole in QUANTITIES[other].mnemonics.split() for other in QUANTITIES if other != quantity)
-        if whole in known:
-            ranked.append((0, known.index(whole), i))
-        elif (
-            is_other or not has_unit or (quantity == "vp" and is_shear and "compress" not in curve.description.lower())
-        ):
-            continue
-        elif stem in known and not re.search("ERR|COR$|MA$|MAT|FL|MUD|UNC|STD", whole.removeprefix(stem)):
-            ranked.append((1, known.index(stem), i))
-        elif re.search(pattern, curve.description.lower()) and "correction" not in curve.description.lower():
-            ranked.append((2, 0, i))
-    return [i for *_, i in sorted(ranked)]
-
-
-def _readings(quantity: str, unit: str | None) -> dict[str, tuple[float, int]]:
-    """Return, for `unit` or else for the usual units, (a, n) such that the value in SI is a × raw ** n."""
-    usual = ("g/cm3", "kg/m3") if quantity == "density" else ("us/ft", "us/m", "m/s", "ft/s", "km/s")
-    readings = {}
-    for name in usual if unit is None else [unit]:
-        key = spelling(re.sub("[\ufffd?æ]", "u", name))  # what becomes of µ in the wrong code page
-        if quantity == "density" and key in DENSITY:
-            readings[name] = (DENSITY[key], 1)
-        elif quantity != "density" and key in UNITS["velocity"]:
-            readings[name] = (UNITS["velocity"][key], 1)
-        elif quantity != "density" and key in SLOWNESS:
-            readings[name] = (1 / SLOWNESS[key], -1)
-    return readings
-
-
-def _in_si(
-    las: LasFile, log: WellLog, quantity: str, curve: Item, raw: np.ndarray, unit: str | None
-) -> np.ndarray | None:
-    """Convert a curve, and blank its nulls and impossible values. Return None if nothing is left."""
-    name, (low, high) = printable(curve.mnemonic), QUANTITIES[quantity].possible
-    if (nulls := np.isin(np.abs(raw), _USUAL_NULLS) | (raw == 0)).any():
-        log.warnings.append(f"{name} has {nulls.sum()} values such as {raw[nulls][0]:g}, which are taken as nulls")
-    raw = np.where(nulls, np.nan, raw)
-    if not np.any(raw > 0):
-        return None
-    with np.errstate(all="ignore"):
-        values = next((a * raw**n for a, n in _readings(quantity, unit or curve.unit).values()), None)
-        if values is None and unit is not None:
-            raise InputError(f"{las.location}: `{printable(unit)}` is not a unit of {quantity}. Correct `units`.")
-        if values is None or (unit is None and not low <= np.median(values[raw > 0]) <= high):
-            values = _inferred(las, log, quantity, curve, raw)
-    if (impossible := np.isfinite(raw) & ~((values >= low) & (values <= high))).any():
-        si = "kg/m³" if quantity == "density" else "m/s"
-        log.warnings.append(
-            f"{name} has {impossible.sum()} values outside {low:g} to {high:g} {si}, which are left out"
-        )
-    values[impossible] = np.nan
-    return values if np.isfinite(values).any() else None
-
-
-def _inferred(las: LasFile, log: WellLog, quantity: str, curve: Item, raw: np.ndarray) -> np.ndarray:
-    """Convert a curve whose unit is missing, unknown or impossible, if just one unit makes it physical."""
-    low, high = QUANTITIES[quantity].usual
-    is_velocity = bool(re.search("^V|VEL", curve.mnemonic.upper()))
-    is_slowness = bool(re.search("^DT|^AC|SON|SLOW|TC$", curve.mnemonic.upper()))
-    physical = {}
-    for unit, (a, n) in _readings(quantity, None).items():
-        values = a * raw**n
-        bulk = np.percentile(values[raw > 0], [10, 90])
-        fits = low <= bulk[0] and bulk[1] <= high and not (quantity != "density" and (is_slowness, is_velocity)[n < 0])
-        if fits and quantity == "vs" and log.vp is not None and np.isfinite(ratio := log.vp / values).any():
-            fits = 1.35 < np.nanmedian(ratio) < 1.35 / FOOT
-        if fits:
-            physical[unit] = values
-    name = printable(curve.mnemonic)
-    problem = f"{name} has no unit" if not curve.unit else f"{name} cannot be in {printable(curve.unit)}"
-    if len(physical) != 1:
-        could = f"it could be {' or '.join(physical)}" if physical else "no usual unit fits"
-        raise InputError(
-            f"{las.location}: {problem}, and with a median of {np.median(raw[raw > 0]):g} {could}. Give the well "
-            f"`units: {{{quantity}: ...}}` in the survey file, or another curve with `curves: {{{quantity}: ...}}`."
-        )
-    ((unit, values),) = physical.items()
-    log.warnings.append(f"{problem}. It is read as {unit}, the only physical reading")
-    return values
+    if kb is None and datum is not None and above is not None:  # the permanent datum, and the height above it
+        kb = datum + above
+    return kb, ground

@@ -54,7 +54,9 @@ class LasFile:
         except ValueError:
             values = np.array([_number(cell) for cell in cells], np.float64)
         null = self.items["NULL"].number if "NULL" in self.items else None
-        absent = ~np.isfinite(values) | (values == null if null is not None and (curve or null) else False)
+        absent = ~np.isfinite(values)
+        if null is not None and not (curve == 0 and null == 0):  # a log may well start at a depth of zero
+            absent |= values == null
         return np.where(absent, np.nan, values)
 
 
@@ -124,14 +126,14 @@ def _items(lines: list[Line]) -> list[Item]:
 
 
 def _split(las: LasFile, lines: list[Line]) -> list[list[str]]:
+    """Return the cells of each line. A delimiter that gives one cell for each curve wins over the declared one."""
     texts, count = [text for _, text in lines], len(las.curves)
     declared = las.items["DLM"].value.upper() if "DLM" in las.items else ""
     first = texts[min(1, len(texts) - 1)]
     delimiter = {"COMMA": ",", "TAB": "\t"}.get(declared, " ")
     if delimiter not in first or len(first.split()) != count:
-        delimiter = next(
-            (d for d in ";\t," if first.count(d) == count - 1 > 0), delimiter if delimiter in first else " "
-        )
+        fitting = (mark for mark in ";\t," if first.count(mark) == count - 1 > 0)
+        delimiter = next(fitting, delimiter if delimiter in first else " ")
     if delimiter == " " and '"' not in first:
         rows = [text.split() for text in texts]
         # In fixed-width columns a minus sign may touch the number before it.
@@ -149,6 +151,7 @@ def _split(las: LasFile, lines: list[Line]) -> list[list[str]]:
 
 
 def _fill(las: LasFile, lines: list[Line]) -> None:
+    """Give `las` its rows, joining wrapped lines."""
     if len(lines) > 1 and lines[0][1].upper().startswith(las.curves[0].mnemonic.upper() or "DEPT"):
         lines = lines[1:]  # the curves' names again
     rows, count = _split(las, lines), len(las.curves)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from itertools import pairwise
 from typing import Any, Literal
 
 import numpy as np
@@ -67,7 +68,7 @@ class Traces:
         count = len(self.data)
         starts = np.flatnonzero(np.diff(self.headers[key])) + 1 if key in self.headers else []
         edges = [0, *starts, count] if count else []
-        return (slice(int(a), int(b)) for a, b in zip(edges, edges[1:], strict=False))  # noqa: RUF007
+        return (slice(int(a), int(b)) for a, b in pairwise(edges))
 
 
 @dataclass(frozen=True)

@@ -102,9 +102,9 @@ def from_stations(
         receiver = _lookup(groups, _column(groups, key), headers[word])
     columns = {f"source_{name}": shots[name][source] for name in ("x", "y", "elevation", "depth") if name in shots}
     columns |= {f"receiver_{name}": groups[name][receiver] for name in ("x", "y", "elevation") if name in groups}
-    columns |= {
-        name: shots[key][source] for name, key in [("uphole", "uphole"), ("shot_point", "station")] if key in shots
-    }
+    for word, name in (("uphole", "uphole"), ("shot_point", "station")):
+        if name in shots:
+            columns[word] = shots[name][source]
     found = (source >= 0) & (receiver >= 0)
     return _positions(columns, found, groups.units.get("x", "m"), shots.warnings + groups.warnings)
 
@@ -143,12 +143,13 @@ def _lookup(table: Rows, keys: np.ndarray, wanted: np.ndarray) -> np.ndarray:
 def _by_relations(
     relations: Rows, shots: Rows, groups: Rows, headers: Mapping[str, np.ndarray]
 ) -> tuple[np.ndarray, np.ndarray]:
+    """Return each trace's row in `shots` and in `groups`, or -1."""
     first, last = relations["first_channel"], relations["last_channel"]
     step = np.maximum(relations.columns.get("channel_step", np.ones(len(relations))), 1)
     relations.require(last >= first, "the last channel comes before the first. Correct the line.")
     row = _relation_of(relations, step, headers["record"], headers["channel"])
     steps = np.maximum((last - first) // step, 1)
-    share = ((headers["channel"] - first[row]) // step[row]) / steps[row]
+    share = ((headers["channel"] - first[row]) // step[row]) / steps[row]  # of the way through its relation
 
     source = _stations(relations, "source", shots, relations["source"])
     start = _stations(relations, "receiver", groups, relations["first_receiver"])
@@ -159,15 +160,14 @@ def _by_relations(
 
     # Channels go to evenly numbered stations or, where the numbers have gaps, to successive stations of the list.
     number = relations["first_receiver"][row] + share * (relations["last_receiver"] - relations["first_receiver"])[row]
-    receiver = _stations(relations, "receiver", groups, number, row)
-    keys = _station_keys(groups, groups.columns.get("line"), groups.columns.get("index"), groups["station"])
+    by_number = _stations(relations, "receiver", groups, number, row)
+    keys = _station_keys(groups, groups["station"], groups.columns.get("line"), groups.columns.get("index"))
     order = np.argsort(keys, kind="stable")
     rank = np.argsort(order)
     successive = (np.abs(rank[stop] - rank[start]) == steps)[row]
-    listed = order[
-        np.rint(rank[start][row] + share * (rank[stop] - rank[start])[row]).astype(int).clip(0, rank.size - 1)
-    ]
-    return np.where(row >= 0, source[row], -1), np.where(row >= 0, np.where(successive, listed, receiver), -1)
+    place = np.rint(rank[start][row] + share * (rank[stop] - rank[start])[row]).astype(int)
+    receiver = np.where(successive, order[place.clip(0, rank.size - 1)], by_number)
+    return np.where(row >= 0, source[row], -1), np.where(row >= 0, receiver, -1)
 
 
 def _relation_of(relations: Rows, step: np.ndarray, record: np.ndarray, channel: np.ndarray) -> np.ndarray:
@@ -189,16 +189,21 @@ def _stations(
     relations: Rows, role: str, points: Rows, number: np.ndarray, row: np.ndarray | slice = slice(None)
 ) -> np.ndarray:
     """Return the rows of `points` with these station numbers, on the line and with the index that `row` gives."""
-    line, index = (f"{role}_{name}" for name in ("line", "index"))
-    by_line = line in relations and "line" in points and np.unique(points["line"]).size > 1
-    by_index = index in relations and "index" in points and np.unique(points["index"]).size > 1
-    own = [points[name] if used else None for name, used in (("line", by_line), ("index", by_index))]
-    asked = [relations[name][row] if used else None for name, used in ((line, by_line), (index, by_index))]
-    keys = _station_keys(points, own[0], own[1], _column(points, "station"))
-    return _lookup(points, keys, _station_keys(points, asked[0], asked[1], number))
+    # The line and the index count only where the relations give them and the points differ in them.
+    telling = [
+        name
+        for name in ("line", "index")
+        if f"{role}_{name}" in relations and name in points and np.unique(points[name]).size > 1
+    ]
+    keys = _station_keys(points, _column(points, "station"), **{name: points[name] for name in telling})
+    wanted = _station_keys(points, number, **{name: relations[f"{role}_{name}"][row] for name in telling})
+    return _lookup(points, keys, wanted)
 
 
-def _station_keys(points: Rows, line: np.ndarray | None, index: np.ndarray | None, number: np.ndarray) -> np.ndarray:
+def _station_keys(
+    points: Rows, number: np.ndarray, line: np.ndarray | None = None, index: np.ndarray | None = None
+) -> np.ndarray:
+    """Keys that sort by line (in the order of `points`), then by index, which is one digit, then by number."""
     group = np.zeros(number.size) if index is None else index
     if line is not None:
         codes = {name: code for code, name in enumerate(dict.fromkeys(map(line_name, points["line"].tolist())))}

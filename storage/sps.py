@@ -18,27 +18,18 @@ _POINTS: dict[str, Layout] = {
     "2.1": {"line": (2, 11), "station": (12, 21), "index": (24, 24), "depth": (31, 34), "uphole": (39, 40)} | _POSITION,
     "0": {"line": (2, 17), "station": (18, 25), "index": (26, 26), "depth": (33, 36), "uphole": (41, 42)} | _POSITION,
 }
-_RELATION_FIELDS = (
-    "record", "source_line", "source", "source_index", "first_channel", "last_channel", "channel_step",
-    "receiver_line", "first_receiver", "last_receiver", "receiver_index",
-)  # fmt: skip
-_RELATION_COLUMNS = {
-    "2.1": [
-        (8, 15),
-        (18, 27),
-        (28, 37),
-        (38, 38),
-        (39, 43),
-        (44, 48),
-        (49, 49),
-        (50, 59),
-        (60, 69),
-        (70, 79),
-        (80, 80),
-    ],
-    "0": [(8, 11), (14, 29), (30, 37), (38, 38), (39, 42), (43, 46), (47, 47), (48, 63), (64, 71), (72, 79), (80, 80)],
-}
-_RELATIONS = {version: dict(zip(_RELATION_FIELDS, at, strict=True)) for version, at in _RELATION_COLUMNS.items()}
+_RELATIONS: dict[str, Layout] = {
+    "2.1": {
+        "record": (8, 15), "source_line": (18, 27), "source": (28, 37), "source_index": (38, 38),
+        "first_channel": (39, 43), "last_channel": (44, 48), "channel_step": (49, 49),
+        "receiver_line": (50, 59), "first_receiver": (60, 69), "last_receiver": (70, 79), "receiver_index": (80, 80),
+    },
+    "0": {
+        "record": (8, 11), "source_line": (14, 29), "source": (30, 37), "source_index": (38, 38),
+        "first_channel": (39, 42), "last_channel": (43, 46), "channel_step": (47, 47),
+        "receiver_line": (48, 63), "first_receiver": (64, 71), "last_receiver": (72, 79), "receiver_index": (80, 80),
+    },
+}  # fmt: skip
 _WHEN_BLANK = {"index": 1, "source_index": 1, "receiver_index": 1, "channel_step": 1}
 _WHEN_BLANK |= {"depth": 0, "uphole": 0, "elevation": 0}
 KINDS = {"S": "source", "R": "receiver", "X": "relation"}

@@ -21,7 +21,7 @@ CHUNKING = "chunking"
 
 # What ccpflow writes into a checkpoint, including what a kill in mid-write leaves.
 _OWN = re.compile(
-    r"(?P<checkpoint>[\w.-]+-[0-9a-f]{20})/(work/(chunking|\d+-\d+-of-\d+)|(\w+/)*"
+    rf"(?P<checkpoint>[\w.-]+-[0-9a-f]{{20}})/({WORK}/({CHUNKING}|\d+-\d+-of-\d+)|(\w+/)*"
     r"(zarr\.json|c(\.\d+)*|(?P<partial>\.[^/]+\.[0-9a-f]{8}\.partial)))"
 )
 
@@ -30,7 +30,7 @@ def _group(attributes: Mapping[str, Any]) -> bytes:
     return json.dumps({"zarr_format": 3, "node_type": "group", "attributes": attributes}).encode()
 
 
-def _signature(record: Mapping[str, Any]) -> str:
+def _checksum(record: Mapping[str, Any]) -> str:
     return objects.checksum(json.dumps(record).encode()).hex()
 
 
@@ -48,19 +48,20 @@ class Checkpoint:
         content = objects.get(f"{self.url}/{SEAL}")
         try:
             record = json.loads(content or b"")["attributes"]
-            signature = record.pop("checksum", None)
+            stated = record.pop("checksum", None)
         except (ValueError, KeyError):
             return None
-        return record if signature in (None, _signature(record)) else None
+        return record if stated in (None, _checksum(record)) else None
 
     def seal(self, record: dict[str, Any], small: dict[str, tuple[np.ndarray, tuple[str, ...]]]) -> None:
+        """Write the `small` arrays, each with its dimensions' names, and then `record` as the seal."""
         groups = {parent for path in small for parent in PurePosixPath(path).parents[:-1]}
         contents: dict[str, Any] = {f"{group}/zarr.json": (_group({}),) for group in groups}
         for path, (array, dims) in small.items():
             contents |= arrays.encode_whole(path, array, dims)
         objects.put_all(self.url, contents)
         record = record | {"arrays": list(small)}
-        objects.put(f"{self.url}/{SEAL}", _group(record | {"checksum": _signature(record)}))
+        objects.put(f"{self.url}/{SEAL}", _group(record | {"checksum": _checksum(record)}))
         self.drop_notes(self.notes())
 
     def array(self, path: str) -> np.ndarray:
@@ -149,9 +150,9 @@ class Store:
         """By checkpoint, the sizes of ccpflow's own objects that no `wanted` checkpoint needs. Seals come first."""
         found: dict[str, dict[str, int]] = {}
         for name, size in sorted(objects.sizes(self.url).items(), key=lambda item: (item[0].count("/"), item[0])):
-            own = _OWN.fullmatch(name)
-            if own and (own["partial"] or own["checkpoint"] not in wanted):
-                found.setdefault(own["checkpoint"], {})[name] = size
+            match = _OWN.fullmatch(name)
+            if match and (match["partial"] or match["checkpoint"] not in wanted):
+                found.setdefault(match["checkpoint"], {})[name] = size
         return found
 
     def remove(self, checkpoint: str, names: Collection[str]) -> None:

@@ -22,11 +22,12 @@ def with_header(lines: list[str], score: Callable[[list[str]], int]) -> tuple[Ro
     best, header, delimiter, values_seen = 0, (0, []), ",", False
     for number, line in enumerate(lines[:_TITLE_LINES], 1):
         line = re.sub(r"^ *#+\s*", "", line[:5000])
-        splits = {own: next(_rows([line], own))[1] for own in _DELIMITERS}
-        own = max(splits, key=lambda own: score(splits[own]))
+        splits = {mark: next(_rows([line], mark))[1] for mark in _DELIMITERS}
+        mark = max(splits, key=lambda mark: score(splits[mark]))
+        points = score(splits[mark])
         # Of equal lines the last above the values wins, since a title may mention the columns.
-        if score(splits[own]) > best or (0 < score(splits[own]) == best and not values_seen):
-            best, header, delimiter, values_seen = score(splits[own]), (number, splits[own]), own, False
+        if points > best or (0 < points == best and not values_seen):
+            best, header, delimiter, values_seen = points, (number, splits[mark]), mark, False
         values_seen |= bool(_TWO_NUMBERS.search(line[:200]))
     number, names = header
     if not names:
@@ -42,7 +43,7 @@ def without_header(lines: list[str]) -> list[Row]:
     if (first := next(numeric, None)) is None:
         return []
     sample = lines[first].strip()
-    delimiter = next((own for own in "\t;|" if own in sample), " " if re.search(r"\d\s+[-+\d]", sample) else ",")
+    delimiter = next((mark for mark in "\t;|" if mark in sample), " " if re.search(r"\d\s+[-+\d]", sample) else ",")
     return _filled(lines, first, delimiter)
 
 

@@ -91,7 +91,7 @@ def read_table(
             table.columns[name] = _texts(table, names[at], cells[name], encoding_known)
     unused = set(names) - {names[at] for at, _ in found.values()}
     for name in columns.keys() - found.keys():
-        for near in (own for own in unused if re.match(rf"{re.escape(name)}\s*[(\[]", own, re.IGNORECASE)):
+        for near in filter(re.compile(rf"{re.escape(name)}\s*[(\[]", re.IGNORECASE).match, unused):
             table.warnings.append(f"{location}: column `{printable(near)}` has an unknown unit, and is not used")
     return table
 
@@ -129,7 +129,7 @@ def _inert(text: str) -> str:
 def _find_rows(
     location: Location, lines: list[str], columns: Mapping[str, Column], header: Sequence[str] | None
 ) -> tuple[list[str], list[Row]]:
-    def score(names: list[str]) -> int:
+    def score(names: list[str]) -> int:  # one required column outweighs all the optional ones
         return sum(100 if columns[name].required else 1 for name in _match(names, columns))
 
     try:

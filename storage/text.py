@@ -6,7 +6,7 @@ import unicodedata
 from collections.abc import Iterable
 
 from .errors import InputError
-from .files import Location, read_whole
+from .files import Location, read_bytes
 
 GUESSED_ENCODING = "the text is not UTF-8, and is read as Windows-1252. If names come out wrong, save it as UTF-8"
 
@@ -34,7 +34,7 @@ def read_text(location: Location, limit: int) -> str:
 
 def read_encoded(location: Location, limit: int) -> tuple[str, bool]:
     """Return the text, and whether its encoding is known. If not, letters beyond ASCII may be wrong."""
-    data = read_whole(location, limit)
+    data = read_bytes(location, limit)
     for signature, what in _NOT_TEXT.items():
         if data.startswith(signature):
             raise InputError(f"{location} is {what}.")

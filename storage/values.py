@@ -21,6 +21,7 @@ class Flattener:
     _seen: dict[int, tuple[Any, Any]] = field(default_factory=dict)
 
     def describe(self, value: Any, path: str) -> Any:
+        """The value as JSON holds it, with its arrays collected under `path`."""
         if isinstance(value, np.generic):
             return value.item()
         if value is None or isinstance(value, str | int | float):

@@ -1,4 +1,4 @@
-"""SEG-Y (rev 0 to 2.1) and SU, in by trace range and out."""
+"""SEG-Y (rev 0 to 2.1) and SU: read by trace range, and written block by block."""
 
 from .opening import open_traces
 from .reader import TraceFile

@@ -13,13 +13,13 @@ from ..files import RangeReader
 class Framing:
     """One reading of a file. Offsets and sizes are in bytes."""
 
-    order: str
+    order: str  # ">" or "<"
     start: int
     stop: int
     header_bytes: int
     sample_bytes: int
     samples: int
-    edges: np.ndarray | None = None
+    edges: np.ndarray | None = None  # the offsets of traces that differ in length, and of their end
 
     @property
     def record_bytes(self) -> int:
@@ -61,6 +61,7 @@ def choose(read: RangeReader, readings: Sequence[Framing], *, trusted: bool = Tr
 
 
 def _headers(reading: Framing) -> int:
+    """Count the whole trace headers, with that of a trace that is cut off."""
     return reading.traces + (reading.leftover >= reading.header_bytes)
 
 

@@ -24,6 +24,7 @@ _OTHER_FORMATS = {
 _INTERVAL_CURE = "Give the right one as `segy: {interval_ms: ...}` in the survey file"
 _PAIRS_SWAPPED = 0x02010403
 _TAPE_LABEL_BYTES = 128
+_ROUND_INTERVAL = 25  # µs, of which real sample intervals are multiples
 
 
 def open_traces(
@@ -120,8 +121,8 @@ class _Probe:
         header = self.read(0, min(self.size, TRACE_HEADER_BYTES))
         if _is_text(header.ljust(TEXT_BYTES)):
             return None
-        # A count such as 1028 reads the same either way round. Then the interval decides: real ones are round.
-        orders = sorted("<>", key=lambda order: _value(header, TRACE_WORDS["interval"], order) % 25 != 0)
+        # A count such as 1028 reads the same either way round. Then the interval decides.
+        orders = sorted("<>", key=lambda order: _value(header, TRACE_WORDS["interval"], order) % _ROUND_INTERVAL != 0)
         counts = [self.samples or _value(header, TRACE_WORDS["samples"], order) for order in orders]
         readings = [Framing(o, 0, self.size, TRACE_HEADER_BYTES, 4, n) for o, n in zip(orders, counts, strict=True)]
         framing = choose(self.read, readings, trusted=False)
@@ -140,22 +141,11 @@ class _Probe:
         sample_format = self.sample_format or FORMAT_NAMES[binary["format"]]
         framing = self._framing(binary, revision, origin, order, FORMATS[sample_format].size)
         header = self.read(framing.start, TRACE_HEADER_BYTES)
-        in_file, in_trace = binary["samples"], _value(header, TRACE_WORDS["samples"], order)
-        believed = None
-        if framing.edges is not None:
-            self.warnings.append(f"traces differ in length; the shorter are padded to {framing.samples} samples")
-        elif self.samples is None and in_file != in_trace and framing.samples < 2**16:
-            believed = "binary" if in_file == framing.samples else "trace"
-            if in_trace:
-                self.warnings.append(
-                    f"the binary header gives {in_file} samples and the trace header {in_trace}; "
-                    f"{framing.samples} fits the file"
-                )
+        believed = self._believed(framing, binary["samples"], _value(header, TRACE_WORDS["samples"], order))
         if revision == 2 and self.interval is None and 1e-3 < binary["extended_interval"] < 1e6:
             interval = binary["extended_interval"] * 1e-6
         else:
-            in_trace_us = _value(header, TRACE_WORDS["interval"], order)
-            interval = self._interval(binary["interval"], in_trace_us, believed if in_file and in_trace else None)
+            interval = self._interval(binary["interval"], _value(header, TRACE_WORDS["interval"], order), believed)
         text = decode_text(head[:TEXT_BYTES])
         return replace(
             self._file("SEG-Y", framing, interval, sample_format, binary["traces"] if revision == 2 else 0),
@@ -164,9 +154,26 @@ class _Probe:
             text="\n".join(text[i : i + 80].rstrip() for i in range(0, TEXT_BYTES, 80)).rstrip(),
         )
 
+    def _believed(self, framing: Framing, in_file: int, in_trace: int) -> str | None:
+        """Where the two headers give different sample counts, return the one that is right: "binary" or "trace"."""
+        if framing.edges is not None:
+            self.warnings.append(f"traces differ in length; the shorter are padded to {framing.samples} samples")
+            return None
+        if self.samples is not None or in_trace in (0, in_file) or framing.samples >= 2**16:
+            return None
+        self.warnings.append(
+            f"the binary header gives {in_file} samples and the trace header {in_trace}; "
+            f"{framing.samples} fits the file"
+        )
+        if in_file == 0:
+            return None
+        return "binary" if in_file == framing.samples else "trace"
+
     def _framing(self, binary: dict[str, int], revision: int, origin: int, order: str, width: int) -> Framing:
         """Try what the headers declare, then what is left if their newer words are leftovers."""
         starts, stops, extras = self._starts(binary, revision, origin + FILE_HEADER_BYTES), [self.size], [0]
+        if not starts:
+            raise InputError(f"{self.name} has headers but no traces. Copy it again.")
         if revision == 2:
             # Rev 2.0 gave the count of extra headers four bytes, of which rev 2.1 took two for the survey type.
             extra = binary["extra_headers"] or (binary["survey_type"] if binary["minor_revision"] != 1 else 0)
@@ -185,8 +192,6 @@ class _Probe:
                 for extra in extras
                 for count in ([self.samples] if self.samples else dict.fromkeys(counts))
             ]
-        if not starts:
-            raise InputError(f"{self.name} has headers but no traces. Copy it again.")
         framing = choose(self.read, readings)
         if framing is None:
             raise InputError(
@@ -220,7 +225,7 @@ class _Probe:
         """Settle the interval from two words in µs. `believed` is the header that had the sample count right."""
         if self.interval is not None:
             return self.interval
-        if in_file == in_trace != 0 and in_file % 25 == 0:  # rev 2 reads the word as unsigned
+        if in_file == in_trace != 0 and in_file % _ROUND_INTERVAL == 0:  # rev 2 reads the word as unsigned
             return in_file / 1e6
         both = f"the binary header gives an interval of {_signed(in_file)} µs and the trace header {_signed(in_trace)}"
         usable = [word for word in dict.fromkeys([in_file, in_trace]) if _signed(word) > 0]
@@ -253,7 +258,7 @@ class _Probe:
 
 def _with_true_floats(file: TraceFile) -> TraceFile:
     """Some recorders write IEEE samples under IBM's format code, and some converters do the reverse."""
-    rows = file.spread(max(3, min(12, 2**16 // file.samples)))
+    rows = file.evenly_spaced(max(3, min(12, 2**16 // file.samples)))
     blocks = [raw[:, file.header_bytes :] for _, raw in file.records(rows, file.record_bytes)]
     found = float_format(np.concatenate(blocks).view(file.order + "u4").astype(np.uint32), file.sample_format)
     if found == file.sample_format:

@@ -11,11 +11,12 @@ from ..files import is_url, open_ranges
 from .samples import FORMATS, decode
 from .words import EXTENSION_WORDS, STANDARD_SCALARS, TRACE_HEADER_BYTES, TRACE_WORDS, Word, scaled
 
-Rows = slice | np.ndarray
+Selection = slice | np.ndarray
 
 # The longest read, and the widest gap that is cheaper to read through than to skip, in bytes.
 _LOCAL_READS = (2**20, 2**14)
 _REMOTE_READS = (2**24, 2**20)
+_HEADERS_AT_ONCE = 2**14
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +38,7 @@ class TraceFile:
     warnings: tuple[str, ...] = ()
     edges: np.ndarray | None = field(default=None, repr=False)  # byte offsets, where traces differ in length
 
-    def read(self, rows: Rows = slice(None)) -> np.ndarray:
+    def read(self, rows: Selection = slice(None)) -> np.ndarray:
         """Return the traces `rows` (a slice, or indices in any order) as float32, short ones padded with zeros."""
         index = self._index(rows)
         out = np.empty((index.size, self.samples), np.float32)
@@ -50,7 +51,7 @@ class TraceFile:
         return out
 
     def headers(
-        self, names: Iterable[str] = TRACE_WORDS, rows: Rows = slice(None), moved: Mapping[str, Word] | None = None
+        self, names: Iterable[str] = TRACE_WORDS, rows: Selection = slice(None), moved: Mapping[str, Word] | None = None
     ) -> dict[str, np.ndarray]:
         """Return header words as columns, with their scalars applied, in the file's units (times in ms).
 
@@ -60,7 +61,7 @@ class TraceFile:
         layout = {**TRACE_WORDS, **moved}
         wanted = {name: layout[name] for name in names}
         wanted |= {word.scalar: layout[word.scalar] for word in wanted.values() if word.scalar}
-        if self.header_bytes > TRACE_HEADER_BYTES:
+        if self.header_bytes > TRACE_HEADER_BYTES:  # the extension's words are read as +NAME
             wanted |= {f"+{name}": EXTENSION_WORDS[name] for name in names if name in EXTENSION_WORDS.keys() - moved}
             wanted["extension"] = Word(473, "S8")
         raw = self._words(wanted, self._index(rows))
@@ -79,7 +80,7 @@ class TraceFile:
     def record_bytes(self) -> int:
         return self.header_bytes + self.samples * FORMATS[self.sample_format].size
 
-    def spread(self, count: int) -> np.ndarray:
+    def evenly_spaced(self, count: int) -> np.ndarray:
         """Return the indices of at most `count` traces, from the first to the last."""
         return np.unique(np.linspace(0, self.traces - 1, min(count, self.traces)).round().astype(np.int64))
 
@@ -97,6 +98,7 @@ class TraceFile:
                     data = self._whole(read(start, min(length, stop - start)), min(length, stop - start))
                     yield places[i : i + 1], np.frombuffer(data.ljust(length, b"\0"), np.uint8)[None]
                 return
+            # A new read starts after a wide gap, and where the last has grown long enough.
             apart = (np.diff(wanted) * stride - length > gap) | (np.diff(wanted // max(1, longest // stride)) > 0)
             cuts = [0, *(np.flatnonzero(apart) + 1).tolist(), wanted.size]
             skips = np.cumsum(np.diff(wanted, prepend=0) != 1)
@@ -111,7 +113,7 @@ class TraceFile:
             raise InputError(f"{self.location} became shorter while it was read. Wait for the copy to end; run again.")
         return data
 
-    def _index(self, rows: Rows) -> np.ndarray:
+    def _index(self, rows: Selection) -> np.ndarray:
         index = np.arange(*rows.indices(self.traces)) if isinstance(rows, slice) else np.asarray(rows, np.int64)
         if index.size and not 0 <= index.min() <= index.max() < self.traces:
             raise IndexError(f"{self.location} has {self.traces} traces, not {index.min()} to {index.max()}")
@@ -125,8 +127,8 @@ class TraceFile:
                     "trace header. Correct its byte in the survey file."
                 )
         columns = {}
-        for start in range(0, max(index.size, 1), 2**14):
-            part = index[start : start + 2**14]
+        for start in range(0, max(index.size, 1), _HEADERS_AT_ONCE):
+            part = index[start : start + _HEADERS_AT_ONCE]
             block = np.empty((part.size, self.header_bytes), np.uint8)
             for places, raw in self.records(part, self.header_bytes):
                 block[places] = raw
@@ -143,10 +145,10 @@ class TraceFile:
             decode(raw, "ibm", self.order, values)
         else:
             values = raw.view(self.order + kind)
-        with np.errstate(invalid="ignore"):
-            wide = {"f": np.float64, "S": values.dtype}.get(
-                values.dtype.kind, np.int64 if kind in "u4 i8" else np.int32
-            )
+        if values.dtype.kind == "S":
+            return values[:, 0]
+        wide = np.float64 if values.dtype.kind == "f" else np.int64 if kind in ("u4", "i8") else np.int32
+        with np.errstate(invalid="ignore"):  # a signalling NaN
             return values[:, 0].astype(wide)
 
     def _has_time_scalar(self, scalar: np.ndarray) -> bool:

@@ -12,6 +12,7 @@ from ..coordinates import Frame
 from ..errors import InputError
 from ..files import Location, replacing
 from ..model import Section, Table
+from .samples import FORMATS
 from .words import BINARY_WORDS, FILE_HEADER_BYTES, TEXT_BYTES, TRACE_HEADER_BYTES, TRACE_WORDS, Word
 
 _LENGTHS = ("offset", *(name for name, word in TRACE_WORDS.items() if word.scalar == "elevation_scalar"))
@@ -50,9 +51,9 @@ def write_traces(
                 if not su:
                     file.write(_file_header(text, samples, interval, frame, words, stacked=stacked))
             rows = np.arange(written, written + len(block))
-            own = {name: values[rows] if values.ndim else values for name, values in words.items()}
+            in_block = {name: values[rows] if values.ndim else values for name, values in words.items()}
             records = np.zeros(len(block), [("header", "u1", TRACE_HEADER_BYTES), ("data", order + "f4", (samples,))])
-            for name, values in ({"trace_in_line": rows + 1, "trace_in_file": rows + 1} | own).items():
+            for name, values in ({"trace_in_line": rows + 1, "trace_in_file": rows + 1} | in_block).items():
                 _put(records["header"], TRACE_WORDS[name], values, order)
             records["data"] = block
             file.write(records.view(np.uint8).data)
@@ -89,7 +90,7 @@ def line_headers(line: Table) -> dict[str, ArrayLike]:
     return headers | ({"cdp_x": line["x"], "cdp_y": line["y"]} if line.attrs.get("placed", True) else {})
 
 
-def text_header(lines: Sequence[str], revision: int = 1) -> bytes:
+def _text_header(lines: Sequence[str], revision: int = 1) -> bytes:
     """Return 40 EBCDIC cards. Characters on which EBCDIC's variants disagree are replaced."""
     plain = (unicodedata.normalize("NFKD", line).translate(str.maketrans("[]|!", "()/.")) for line in lines)
     plain = (re.sub(r"[^ -\]_-~]", "?", re.sub(r"[\u0300-\u036f]", "", re.sub(r"\s", " ", line))) for line in plain)
@@ -118,6 +119,7 @@ def _in_file_units(headers: Mapping[str, ArrayLike], frame: Frame) -> dict[str, 
 
 
 def _to_words(location: Location, values: dict[str, np.ndarray], frame: Frame, *, su: bool) -> dict[str, np.ndarray]:
+    """Return whole numbers for the header words, and their scalars."""
     if su:
         values = {name: column for name, column in values.items() if TRACE_WORDS[name].byte <= _LAST_SU_BYTE}
     factors = {
@@ -174,9 +176,9 @@ def _file_header(
         "traces_per_ensemble": ensemble if ensemble <= _LARGEST_SHORT else 0,
         "interval": words["interval"],
         "samples": words["samples"],
-        "format": 5,
+        "format": FORMATS["ieee"].code,
         "fold": int(stacked),
-        "sorting": 4 if stacked else 1 if "record" in words else 0,
+        "sorting": 4 if stacked else 1 if "record" in words else 0,  # stacked, as recorded, or unknown
         "measurement_system": 2 if frame.unit == "ft" else 1,
         "major_revision": revision,
         "fixed_length": 1,
@@ -184,7 +186,7 @@ def _file_header(
     if revision == 2:
         binary |= {"extended_samples": samples, "extended_interval": interval * 1e6, "byte_order": 0x01020304}
     header = np.zeros((1, FILE_HEADER_BYTES), np.uint8)
-    header[0, :TEXT_BYTES] = np.frombuffer(text_header(text, revision), np.uint8)
+    header[0, :TEXT_BYTES] = np.frombuffer(_text_header(text, revision), np.uint8)
     for name, value in binary.items():
         _put(header, BINARY_WORDS[name], value, ">")
     return header.tobytes()

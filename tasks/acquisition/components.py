@@ -7,11 +7,11 @@ import numpy as np
 from ...storage.errors import InputError
 from ...storage.segy import TRACE_WORDS, Word
 from .headers import Headers, Warn, header_word
-from .options import ComponentOptions
+from .options import TRACE_ID_BYTE, ComponentOptions
 
 # Trace identification codes (bytes 29-30): as recorded, and after rotation.
 CODES = {"vertical": (12, 15), "radial": (14, 17), "transverse": (13, 16)}
-DEAD = (2, 3)
+DEAD = (2, 3)  # dead, and dummy
 _SEISMIC = (1, *range(11, 18))
 CURE = (
     "Give `one_file: {byte: 233, vertical: 1, radial: 2, transverse: 3}` for a header word, or "
@@ -27,8 +27,8 @@ def code_word(options: ComponentOptions) -> Word:
 def auxiliary(headers: Headers, options: ComponentOptions) -> np.ndarray:
     """Mark time breaks, sweeps and the like. A code that most traces carry is data, whatever the standard says."""
     code, channel = headers["trace_id"], headers["channel"]
-    own = [c for c in (options.vertical, options.radial, options.transverse) if c is not None and options.byte == 29]
-    seismic = np.isin(code, [*_SEISMIC, *own])
+    given = options.codes if options.byte == TRACE_ID_BYTE else []
+    seismic = np.isin(code, [*_SEISMIC, *given])
     if not seismic.any():
         values, counts = np.unique(code, return_counts=True)
         seismic = np.isin(code, values[counts > 0.2 * code.size])
@@ -60,8 +60,10 @@ def select(headers: Headers, component: str, options: ComponentOptions, shared: 
     if not shared and len(coded) == 1 and (coded == ["vertical"]) == (component == "vertical"):
         component = coded[0]  # either horizontal may serve as the radial
     if component in coded:
-        alone = (len(coded) == 1) & np.isin(headers["trace_id"], (0, 1, *DEAD))
-        return headers.where(np.isin(headers["trace_id"], CODES[component]) | (alone & (not shared)))
+        keep = np.isin(headers["trace_id"], CODES[component])
+        if len(coded) == 1 and not shared:  # then traces that name no component are this one's too
+            keep |= np.isin(headers["trace_id"], (0, 1, *DEAD))
+        return headers.where(keep)
     if coded:
         raise InputError(
             f"{headers.name} is given as the {component}, but its trace identification codes "
@@ -85,7 +87,8 @@ def _by_order(headers: Headers, component: str, order: Sequence[str], shared: bo
     new_place = np.insert(np.any([np.diff(key[rows]) != 0 for key in keys], axis=0), 0, True)
     place = np.cumsum(new_place) - 1
     rank, size = np.empty(rows.size, np.int64), np.empty(rows.size, np.int64)
-    rank[rows], size[rows] = np.arange(rows.size) - np.flatnonzero(new_place)[place], np.bincount(place)[place]
+    rank[rows] = np.arange(rows.size) - np.flatnonzero(new_place)[place]
+    size[rows] = np.bincount(place)[place]
     whole = size == len(order)
     if not shared and np.mean(size == 1) > 0.9:
         return headers
@@ -95,13 +98,14 @@ def _by_order(headers: Headers, component: str, order: Sequence[str], shared: bo
             f"{', '.join(order)}. Make `order` list every component of the file, the {component} among them."
         )
     if not whole.all():
-        turn = (headers["channel"] - rank) % len(order)
-        if np.ptp(turn[whole]) == 0 and np.ptp(headers["channel"]) > 0:  # interleaved: the channel itself tells
-            rank = (headers["channel"] - turn[whole][0]) % len(order)
+        phase = (headers["channel"] - rank) % len(order)
+        if np.ptp(phase[whole]) == 0 and np.ptp(headers["channel"]) > 0:  # interleaved: the channel itself tells
+            rank = (headers["channel"] - phase[whole][0]) % len(order)
         else:
             warn(
                 f"{headers.name}: {np.sum(~whole)} traces are left out, since their stations lack a component and "
-                f"the order cannot tell which (first: {headers.first(~whole)})"
+                f"the order cannot tell which (first: {headers.first(~whole)})",
+                "one_file.order",
             )
             rank[~whole] = -1
     return headers.where(rank == order.index(component))

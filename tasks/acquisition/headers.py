@@ -14,7 +14,7 @@ from ...storage.segy.samples import FORMATS
 from ...storage.segy.words import STANDARD_SCALARS, scaled
 from .options import SegyOptions
 
-Warn = Callable[[str], None]
+Warn = Callable[[str, str], None]  # a message, and the survey key that would change it
 
 _LENGTHS = ("offset", "source_elevation", "receiver_elevation", "source_depth", "source_datum", "receiver_datum")
 _TIMES = ("uphole", "delay", "static")
@@ -45,7 +45,7 @@ class Headers:
     @property
     def name(self) -> str:
         """The files, for a message."""
-        return self.files[0].location + (f" and {len(self.files) - 1} more" if len(self.files) > 1 else "")
+        return _listed([file.location for file in self.files])
 
     def first(self, marked: np.ndarray) -> str:
         """Name the first of the `marked` traces."""
@@ -53,7 +53,12 @@ class Headers:
         return f"{self.files[self['file'][at]].location}, trace {self['row'][at] + 1}"
 
     def samples_of(self, at: int | np.ndarray) -> np.ndarray:
+        """Read one trace."""
         return self.files[self["file"][at]].read(np.atleast_1d(self["row"][at]))[0]
+
+
+def _listed(locations: Sequence[str]) -> str:
+    return locations[0] + (f" and {len(locations) - 1} more" if len(locations) > 1 else "")
 
 
 def open_files(locations: Sequence[str], options: SegyOptions, warn: Warn) -> list[TraceFile]:
@@ -71,7 +76,7 @@ def open_files(locations: Sequence[str], options: SegyOptions, warn: Warn) -> li
         for warning in file.warnings:
             oddities[warning].append(file.location)
     for warning, names in oddities.items():
-        warn(f"{names[0]}{f' and {len(names) - 1} more' if len(names) > 1 else ''}: {warning}")
+        warn(f"{_listed(names)}: {warning}", "segy")
     if (count := sum(file.traces for file in files)) > limits.TRACES:
         raise InputError(f"{locations[0]}: {count:,} traces, and the limit is {limits.TRACES:,}. Split the line.")
     return files
@@ -93,33 +98,33 @@ def read_headers(
     extra: Mapping[str, Word] | None = None,
     rows: np.ndarray | slice = slice(None),
 ) -> Headers:
-    """Read the words `names`, and any `extra` ones, in the files' own units."""
+    """Read the words `names`, and any `extra` ones, in the files' found units."""
     moved = {name: header_word(word.byte, word.type, TRACE_WORDS.get(name)) for name, word in options.bytes.items()}
     moved |= extra or {}
     names = list(dict.fromkeys([*names, *moved]))
-    rescaled = [name for name in names if moved.get(name, TRACE_WORDS.get(name, Word(1))).scalar == "coordinate_scalar"]
-    if options.scalar is not None:
-        moved |= {name: moved.get(name, TRACE_WORDS[name])._replace(scalar=None) for name in rescaled}
+    words = TRACE_WORDS | moved
+    rescaled = [name for name in names if options.scalar is not None and words[name].scalar == "coordinate_scalar"]
+    moved |= {name: words[name]._replace(scalar=None) for name in rescaled}
     parts = []
     for number, file in enumerate(files):
         row = np.arange(file.traces, dtype=np.int32)[rows]
         parts.append(file.headers(names, row, moved) | {"file": np.full(row.size, number, np.int32), "row": row})
     columns = {name: np.concatenate([part.pop(name) for part in parts]) for name in list(parts[0])}
-    if options.scalar is not None:
-        columns |= {name: scaled(columns[name], np.asarray(options.scalar)) for name in rescaled}
+    columns |= {name: scaled(columns[name], np.asarray(options.scalar)) for name in rescaled}
     return Headers(files, columns)
 
 
 def length_unit(files: Sequence[TraceFile], options: SegyOptions, warn: Warn) -> str:
     """Return "m" or "ft"."""
-    stated = {file.unit: file.location for file in files if file.unit}
     if options.unit:
         return options.unit
+    stated = {file.unit: file.location for file in files if file.unit}
     cure = "Give `segy: {unit: m}` or `segy: {unit: ft}` in the survey file"
     if len(stated) > 1:
         raise InputError(f"{stated['m']} is in metres and {stated['ft']} in feet (bytes 3255-3256). {cure}.")
     if not stated:
-        warn(f"{files[0].location} does not say whether its lengths are metres or feet, so metres are assumed. {cure}")
+        problem = "does not say whether its lengths are metres or feet, so metres are assumed"
+        warn(f"{files[0].location} {problem}. {cure}", "segy.unit")
     return next(iter(stated), "m")
 
 
@@ -141,7 +146,7 @@ def projected(
     unplaced = np.any([(x == 0) & (y == 0) for x, y in raw.values()], axis=0)
     placed = ~unplaced if not unplaced.all() else unplaced
     kind = options.coordinates or _coordinate_kind(headers, raw, placed, Frame(unit).metres, warn)
-    own = Frame(unit)
+    found = Frame(unit)
     if kind != "length":
         to_degrees = {"arcsec": lambda value: value / 3600, "degrees": lambda value: value, "dms": from_dms}[kind]
         raw = {point: [to_degrees(value) for value in pair] for point, pair in raw.items()}
@@ -151,17 +156,17 @@ def projected(
                 f"{headers.name}: longitude {longitude:g}°, latitude {latitude:g}° is no place for a line. Set "
                 "`coordinates` or `scalar` under `segy` in the survey file."
             )
-        own = Frame(unit, (round(longitude, 2), round(latitude, 2)), 3600.0 if kind == "arcsec" else 1.0)
-    if frame is not None and (frame.origin is None) != (own.origin is None):
+        found = Frame(unit, (round(longitude, 2), round(latitude, 2)), 3600.0 if kind == "arcsec" else 1.0)
+    if frame is not None and (frame.origin is None) != (found.origin is None):
         raise InputError(
             f"{headers.name} and the other files must all have map coordinates or all geographic ones (bytes 89-90). "
             "Convert one, or set `segy: {coordinates: ...}` in the survey file."
         )
     columns = {"unplaced": unplaced}
+    converter = replace(frame or found, unit=unit, per_degree=1.0)  # angles are in degrees by now
     for point, (x, y) in raw.items():
-        converter = replace(frame or own, unit=unit, per_degree=1.0)
         columns[f"{point}_x"], columns[f"{point}_y"] = converter.to_metres(x, y)
-    return headers.updated(columns), frame or own
+    return headers.updated(columns), frame or found
 
 
 def _coordinate_kind(
@@ -170,7 +175,10 @@ def _coordinate_kind(
     """Believe bytes 89-90, unless the values are too large for angles or reproduce the offsets as they stand."""
     scalars = np.abs(headers["coordinate_scalar"][placed])
     if (odd := ~np.isin(scalars, STANDARD_SCALARS)).any() and any(x.any() for x, _ in raw.values()):
-        warn(f"{headers.name}: the coordinate scalar {scalars[odd][0]} is not a power of ten, but is applied")
+        warn(
+            f"{headers.name}: the coordinate scalar {scalars[odd][0]} is not a power of ten, but is applied",
+            "segy.scalar",
+        )
     kind = _COORDINATE_KINDS.get(int(np.median(headers["coordinate_units"][placed])), "length")
     x, y = (np.median(np.abs(value[placed])) for value in next(iter(raw.values())))
     per_degree = {"arcsec": 3600, "dms": 10_000}.get(kind, 1)
@@ -179,6 +187,7 @@ def _coordinate_kind(
         distance = np.median(np.hypot(*(np.array(raw["receiver"]) - raw["source"]))) * metres
         possible = possible and not 0.9 < distance / offset < 1.1
     if kind != "length" and not possible:
-        warn(f"{headers.name}: bytes 89-90 call the coordinates geographic, but they are lengths, and are read as such")
+        problem = "bytes 89-90 call the coordinates geographic, but they are lengths, and are read as such"
+        warn(f"{headers.name}: {problem}", "segy.coordinates")
         return "length"
     return kind

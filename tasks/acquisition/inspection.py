@@ -8,7 +8,8 @@ import numpy as np
 from ...storage import limits, sps
 from ...storage.errors import InputError
 from ...storage.files import open_ranges, size_of
-from ...storage.las import QUANTITIES, well_log
+from ...storage.las import well_log
+from ...storage.las_curves import QUANTITIES
 from ...storage.las_text import parse_las
 from ...storage.segy import TRACE_WORDS, TraceFile, open_traces
 from ...storage.text import decode, printable, read_text
@@ -20,6 +21,7 @@ Facts = dict[str, Any]
 
 _HEADERS_READ = (16, 1000)  # of a large file: so many runs of so many traces
 _BYTES_READ = (2**27, 2**24)  # a file up to the first size is read whole; of a larger one, the second
+_SAMPLED_RUNS = 16
 
 
 def kind_of(location: str) -> Literal["traces", "las", "sps", "table"]:
@@ -39,7 +41,7 @@ def describe(location: str, full: bool = False) -> Facts:
     kind = kind_of(location)
     if kind == "table":
         if location.lower().endswith(".las"):
-            parse_las(location)
+            parse_las(location)  # for its more exact complaint
         raise InputError(f"{location} is text, but not LAS or SPS. Give a SEG-Y, SU, LAS or SPS file.")
     facts = _traces(location, full) if kind == "traces" else _log(location) if kind == "las" else _sps(location)
     warnings = (re.sub(f"{re.escape(location)}[:,] ", "", warning) for warning in facts.pop("warnings"))
@@ -80,17 +82,21 @@ def _sps(location: str) -> Facts:
 def _traces(location: str, full: bool) -> Facts:
     file = open_traces(location, lenient=True)
     warnings = list(file.warnings)
+
+    def warn(message: str, key: str) -> None:
+        warnings.append(message)
+
     rows = np.arange(file.traces) if full else _runs(file.traces, *_HEADERS_READ)
-    whole = full or file.traces * file.record_bytes <= _BYTES_READ[0]
-    read = (
-        np.arange(file.traces) if whole else _runs(file.traces, 16, max(1, _BYTES_READ[1] // 16 // file.record_bytes))
-    )
+    whole_up_to, sample_bytes = _BYTES_READ
+    read = np.arange(file.traces)
+    if not full and file.traces * file.record_bytes > whole_up_to:
+        read = _runs(file.traces, _SAMPLED_RUNS, max(1, sample_bytes // _SAMPLED_RUNS // file.record_bytes))
     headers = read_headers([file], list(TRACE_WORDS), SegyOptions(), rows=rows)
     if headers["delay"].any():
         warnings.append(f"the first sample is at {_span(headers['delay'])} ms, not at 0")
     prestack = stacks.is_prestack(headers)
     try:
-        geometry = _shots(file, rows, warnings.append) if prestack else _section(file, warnings.append)
+        geometry = _shots(file, rows, warn) if prestack else _section(file, warn)
     except InputError as error:
         geometry = None
         warnings.append(str(error))
@@ -100,7 +106,7 @@ def _traces(location: str, full: bool) -> Facts:
         "traces": file.traces,
         "samples": file.samples,
         "interval_ms": round(file.interval * 1000, 9),
-        "max_abs": _amplitudes(file, read, warnings.append),
+        "max_abs": _amplitudes(file, read, warnings),
         "format": file.sample_format,
         "byte_order": "big" if file.order == ">" else "little",
         "unit": file.unit,
@@ -128,7 +134,7 @@ def _ranges(columns: dict[str, np.ndarray]) -> dict[str, list[float]]:
     return {name: [column.min().item(), column.max().item()] for name, column in finite.items() if column.any()}
 
 
-def _amplitudes(file: TraceFile, rows: np.ndarray, warn: Warn) -> float:
+def _amplitudes(file: TraceFile, rows: np.ndarray, warnings: list[str]) -> float:
     """Return the largest finite amplitude, and count the traces that are empty, damaged or clipped."""
     peaks, damaged = [], 0
     for part in np.array_split(rows, min(rows.size, 1 + rows.size * file.samples // 2**18)):
@@ -146,7 +152,7 @@ def _amplitudes(file: TraceFile, rows: np.ndarray, warn: Warn) -> float:
         (clipped, 5, "reach the very same peak, so they are clipped or normalised"),
     ):
         if count >= least:
-            warn(f"{count} of {rows.size} traces {what}")
+            warnings.append(f"{count} of {rows.size} traces {what}")
     return float(peak.max())
 
 
@@ -159,7 +165,7 @@ def _shots(file: TraceFile, rows: np.ndarray, warn: Warn) -> Facts:
     layout = spread.lay_out(recorded, None, warn)
     traces, line = layout.traces, layout.line
     if dead := np.isin(next(iter(recorded.values()))["trace_id"], components.DEAD).sum():
-        warn(f"{dead} traces are marked dead")
+        warn(f"{dead} traces are marked dead", "segy.bytes")
     bins = np.rint((traces["source_along"] + traces["receiver_along"]) / 2 / layout.bin_size).astype(np.int64)
     return {
         "shots": int(traces["shot"].max()) + 1,
@@ -181,9 +187,9 @@ def _section(file: TraceFile, warn: Warn) -> Facts:
     headers = stack.headers
     facts: Facts = {"cdp": headers["cdp"][[0, -1]].tolist()}
     if not stack.placed:
-        warn("the traces have no coordinates, so a well must be placed by `cdp` or `trace`")
+        warn("the traces have no coordinates, so a well must be placed by `cdp` or `trace`", "segy.bytes")
     elif len(headers) > 1:
-        steps = np.hypot(np.diff(headers["x"]), np.diff(headers["y"]))
+        steps = stack.steps
         facts |= {"bin_m": round(float(np.median(steps)), 3), "length_m": round(float(steps.sum()), 1)}
         facts["azimuth_deg"] = _azimuth(headers["x"], headers["y"])
     return facts

@@ -7,6 +7,8 @@ from pydantic import BeforeValidator, Field, model_validator
 from ...storage import limits
 from ..step import InputFile, Options
 
+TRACE_ID_BYTE = 29
+
 Component = Literal["vertical", "radial", "transverse"]
 WordName = Literal[
     "record", "channel", "shot_point", "receiver_point", "cdp", "trace_id", "offset", "source_x", "source_y",
@@ -54,7 +56,7 @@ class SegyOptions(Options):
 class ComponentOptions(Options):
     """How components that share a file are told apart. By default, by the standard trace identification codes."""
 
-    byte: int = Field(default=29, ge=1, le=2400)
+    byte: int = Field(default=TRACE_ID_BYTE, ge=1, le=2400)
     """The header word that holds the component's code."""
     type: WordType | None = None
     """By default that of the standard word at that byte, or else int32."""
@@ -67,14 +69,18 @@ class ComponentOptions(Options):
     order: list[Component] | None = Field(default=None, min_length=2)
     """The components by rising channel number at a station."""
 
+    @property
+    def codes(self) -> list[int]:
+        return [code for code in (self.vertical, self.radial, self.transverse) if code is not None]
+
     @model_validator(mode="after")
     def _one_way(self) -> Self:
-        codes = [code for code in (self.vertical, self.radial, self.transverse) if code is not None]
-        if self.order and (codes or self.byte != 29):
+        codes = self.codes
+        if self.order and (codes or self.byte != TRACE_ID_BYTE):
             raise ValueError("give either `order` or codes, not both")
         if len(set(codes)) < len(codes) or len(set(self.order or ())) < len(self.order or ()):
             raise ValueError("give each component a code, or a place in the order, of its own")
-        if self.byte != 29 and not codes:
+        if self.byte != TRACE_ID_BYTE and not codes:
             raise ValueError("give each component's code with `byte`, as in `vertical: 1, radial: 2`")
         return self
 

@@ -15,6 +15,7 @@ from .headers import Headers
 
 _LARGEST = 1e30  # nothing measured is larger; such values are fill, or damage
 _SINC_HALF_WIDTH = 8
+_ROUNDING = 1e-3  # of a sample: a delay this near a whole number of them is one
 _COLUMNS = ("file", "row", "delay", "gain")
 
 
@@ -42,23 +43,24 @@ class Recording:
                 f"{headers.name}: every trace is marked dead (bytes 29-30). Move `trace_id` in `segy: bytes`."
             )
         file, delay = headers["file"][rows], np.where(present, headers["delay"][rows], 0)
-        ends = (np.array([own.samples for own in files])[file] + np.floor(delay / interval + 1e-3))[present]
+        lengths = np.array([opened.samples for opened in files])
+        ends = (lengths[file] + np.floor(delay / interval + _ROUNDING))[present]
         # One trace with a wild delay must not lengthen all the others.
-        if not 0 < ends.max() <= min(limits.SAMPLES, max(3 * np.median(ends), max(own.samples for own in files))):
+        if not 0 < ends.max() <= min(limits.SAMPLES, max(3 * np.median(ends), lengths.max())):
             at = np.abs(delay).argmax()
             raise InputError(
                 f"{headers.first(np.arange(len(headers)) == rows[at])}: a delay of {delay[at] * 1000:g} ms (bytes "
                 "109-110) cannot be right. Correct it, or point `delay` to unused bytes in `segy: bytes`."
             )
         row = np.where(present, headers["row"][rows], -1)
-        light = {number: replace(own, text="", warnings=()) for number, own in enumerate(files)}
+        light = {number: replace(opened, text="", warnings=()) for number, opened in enumerate(files)}
         return cls(component, light, file, row, delay, _gains(headers)[rows], int(ends.max()), interval)
 
     def state(self) -> dict[str, Any]:
         """Return what is stored. It names no path, so the files may move."""
         return {
             "component": self.component,
-            "files": [asdict(own) | {"location": ""} for own in self.files.values()],
+            "files": [asdict(file) | {"location": ""} for file in self.files.values()],
             "traces": Table({name: getattr(self, name) for name in _COLUMNS}),
             "samples": self.samples,
         }
@@ -66,7 +68,7 @@ class Recording:
     @classmethod
     def restore(cls, state: Mapping[str, Any], locations: Sequence[str]) -> "Recording":
         stored = enumerate(zip(state["files"], locations, strict=True))
-        files = {number: TraceFile(**own | {"location": str(location)}) for number, (own, location) in stored}
+        files = {number: TraceFile(**facts | {"location": str(location)}) for number, (facts, location) in stored}
         file, row, delay, gain = (state["traces"][name] for name in _COLUMNS)
         return cls(state["component"], files, file, row, delay, gain, state["samples"], files[0].interval)
 
@@ -96,7 +98,7 @@ class Recording:
         """Return the traces, and how many bad samples each had."""
         file, row, delay, gain = (getattr(self, name)[self._at(rows)] for name in _COLUMNS)
         traces, bad = np.zeros((row.size, self.samples), np.float32), np.zeros(row.size, np.int32)
-        for group in np.unique((file + 1j * delay)[row >= 0]):
+        for group in np.unique((file + 1j * delay)[row >= 0]):  # one read for each file and delay
             members = np.flatnonzero((file == group.real) & (delay == group.imag) & (row >= 0))
             block = self.files[int(group.real)].read(row[members])
             if not -_LARGEST < block.min() <= block.max() < _LARGEST:
@@ -116,16 +118,21 @@ def _gains(headers: Headers) -> np.ndarray:
     """Integer samples are in units of 2^-N volts (bytes 169-170), and N may differ from trace to trace."""
     integers = np.array(["int" in file.sample_format for file in headers.files])[headers["file"]]
     weight = headers["weight"] * integers
-    return np.exp2(-weight if np.abs(weight).max() <= 64 else 0 * weight).astype(np.float32)
+    if np.abs(weight).max() > 64:  # the bytes hold something else
+        return np.ones(len(headers), np.float32)
+    return np.exp2(-weight).astype(np.float32)
 
 
 def _delayed(block: np.ndarray, lag: float, samples: int) -> np.ndarray:
-    """Move traces later by `lag` samples, into rows of `samples`. A fraction is interpolated by a windowed sinc."""
-    whole = int(np.floor(lag + 1e-3))
-    if whole == 0 and lag < 1e-3 and samples == block.shape[1]:
+    """Move traces later by `lag` samples, into rows of `samples`. A fraction is interpolated by a windowed sinc.
+
+    Raw traces may reach nearer to Nyquist than `seismic.shift` is true, and reading them should not load numba.
+    """
+    whole = int(np.floor(lag + _ROUNDING))
+    if whole == 0 and lag < _ROUNDING and samples == block.shape[1]:
         return block
     taps, weights = np.zeros(1, int), np.ones(1)
-    if lag - whole > 1e-3:
+    if lag - whole > _ROUNDING:
         taps = np.arange(1 - _SINC_HALF_WIDTH, _SINC_HALF_WIDTH + 1)
         distance = taps - (lag - whole)
         weights = np.sinc(distance) * np.cos(np.pi * distance / (2 * _SINC_HALF_WIDTH)) ** 2

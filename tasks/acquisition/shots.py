@@ -23,35 +23,39 @@ _WORDS = (
 def read_shots(
     files: Mapping[str, Sequence[TraceFile]],
     segy: SegyOptions,
-    split: ComponentOptions,
+    one_file: ComponentOptions,
     options: GeometryOptions,
     warn: Warn,
     rows: np.ndarray | slice = slice(None),
 ) -> tuple[dict[str, Headers], Frame]:
     """Return the headers of each component, in metres and seconds, and the frame of the input's coordinates."""
-    scans: dict[tuple[str, ...], Headers] = {}
-    names = {component: tuple(file.location for file in own) for component, own in files.items()}
+    scans: dict[tuple[str, ...], Headers] = {}  # components that share their files are scanned once
+    locations = {component: tuple(file.location for file in opened) for component, opened in files.items()}
     frame, chosen = None, {}
-    for component, own in files.items():
-        if names[component] not in scans:
-            headers = read_headers(own, _WORDS, segy, {"component": components.code_word(split)}, rows)
-            headers, frame = _placed(_seismic(headers, split, segy, warn), segy, options, frame, warn)
-            scans[names[component]] = headers
-            _check_offsets(headers, warn)
-        shared = sum(bool(set(names[component]) & set(other)) for other in names.values()) > 1
-        chosen[component] = components.select(scans[names[component]], component, split, shared, warn)
+    for component, names in locations.items():
+        if names not in scans:
+            headers = read_headers(files[component], _WORDS, segy, {"component": components.code_word(one_file)}, rows)
+            headers = _without_auxiliary(headers, one_file, warn)
+            _check_recording(headers, component, segy, warn)
+            scans[names], frame = _placed(headers, segy, options, frame, warn)
+            _check_offsets(scans[names], warn)
+        shared = any(set(names) & set(others) for other, others in locations.items() if other != component)
+        chosen[component] = components.select(scans[names], component, one_file, shared, warn)
         if not shared:
-            _check_label(own[0], component, warn)
+            _check_label(files[component][0], component, warn)
     return chosen, frame or Frame()
 
 
-def _seismic(headers: Headers, split: ComponentOptions, segy: SegyOptions, warn: Warn) -> Headers:
-    extra = components.auxiliary(headers, split)
+def _without_auxiliary(headers: Headers, one_file: ComponentOptions, warn: Warn) -> Headers:
+    extra = components.auxiliary(headers, one_file)
     if extra.all():
         raise InputError(f"{headers.name}: every trace is auxiliary (bytes 29-30). Move `trace_id` in `segy: bytes`.")
     if extra.any():
-        warn(f"{extra.sum()} auxiliary traces are left out (first: {headers.first(extra)})")
-    headers = headers.where(~extra)
+        warn(f"{extra.sum()} auxiliary traces are left out (first: {headers.first(extra)})", "segy.bytes")
+    return headers.where(~extra)
+
+
+def _check_recording(headers: Headers, component: str, segy: SegyOptions, warn: Warn) -> None:
     interval = headers["interval"]
     usual = np.median(interval)
     if segy.interval_ms is None and (odd := (interval != usual) & (interval > 0) & (usual > 0)).any():
@@ -60,8 +64,11 @@ def _seismic(headers: Headers, split: ComponentOptions, segy: SegyOptions, warn:
             "117-118). Resample it or, if the word is wrong, give `segy: {interval_ms: ...}` in the survey file."
         )
     if headers["static"].any():
-        warn(f"{headers.name}: bytes 103-104 say that statics were applied. They stay applied, and are not in ours")
-    return headers
+        warn(
+            f"{headers.name}: bytes 103-104 say that statics were applied. They stay applied, and are not counted in "
+            "the statics that are found here",
+            component,
+        )
 
 
 def _placed(
@@ -78,7 +85,7 @@ def _placed(
         )
     unit = length_unit(headers.files, segy, warn)
     headers, frame = projected(in_si(headers, unit), ("source", "receiver"), unit, segy, warn, frame)
-    return _tame(headers, options, warn), frame
+    return _near_the_line(headers, options, warn), frame
 
 
 def _from_files(headers: Headers, options: GeometryOptions, unit: str, warn: Warn) -> tuple[Headers, Frame]:
@@ -87,7 +94,7 @@ def _from_files(headers: Headers, options: GeometryOptions, unit: str, warn: War
     else:
         listed = positions.from_trace_table(options.traces or "", headers.columns, unit)
     for warning in listed.warnings:
-        warn(warning)
+        warn(warning, "geometry")
     if not listed.found.all():
         at = listed.found.argmin()
         which = f"{headers.first(~listed.found)}, record {headers['record'][at]}, channel {headers['channel'][at]}"
@@ -97,16 +104,19 @@ def _from_files(headers: Headers, options: GeometryOptions, unit: str, warn: War
                 f"{np.sum(~listed.found)} of {len(headers)} traces have no position in {where} (first: {which}). "
                 "Check that the files belong to this line, and that bytes 9-12 and 13-16 hold the record and channel."
             )
-        warn(f"{np.sum(~listed.found)} traces have no position in {where}, and are left out (first: {which})")
+        warn(
+            f"{np.sum(~listed.found)} traces have no position in {where}, and are left out (first: {which})", "geometry"
+        )
     headers = headers.updated(listed.columns | {"unplaced": np.zeros(len(headers), bool)}).where(listed.found)
-    return _tame(headers, options, warn), listed.frame
+    return _near_the_line(headers, options, warn), listed.frame
 
 
-def _tame(headers: Headers, options: GeometryOptions, warn: Warn) -> Headers:
+def _near_the_line(headers: Headers, options: GeometryOptions, warn: Warn) -> Headers:
     """Leave out the traces with no position, and refuse wild ones, before anything is sized by the line's length."""
     x, y = (np.concatenate([headers[f"source_{axis}"], headers[f"receiver_{axis}"]]) for axis in "xy")
     points, index = geometry.distinct(x, y)
-    far = np.logical_or(*geometry.wild(points)[index].reshape(2, -1))
+    ends = index.reshape(2, -1)  # each trace's source and receiver, among the points
+    far = np.logical_or(*geometry.wild(points)[ends])
     wild = far & ~headers["unplaced"] & ~np.isin(headers["trace_id"], components.DEAD)
     if far.all():
         raise InputError(
@@ -114,17 +124,18 @@ def _tame(headers: Headers, options: GeometryOptions, warn: Warn) -> Headers:
             "no coordinates (bytes 73-88). Give their bytes under `segy`, or SPS files under `geometry`."
         )
     if wild.any() and not options.drop_wild:
-        at = wild.argmax()
-        source, receiver, middle = (
-            "({:.0f}, {:.0f})".format(*point) for point in (*points[index.reshape(2, -1)[:, at]], np.median(points, 0))
-        )
+        places = *points[ends[:, wild.argmax()]], np.median(points, axis=0)
+        source, receiver, middle = (f"({east:.0f}, {north:.0f})" for east, north in places)
         raise InputError(
             f"{headers.first(wild)}: a wild coordinate. Its source is at {source} m and its receiver at {receiver}, "
             f"while the line lies round {middle}. Correct the {wild.sum()} such traces, or leave them out with "
             "`geometry: {drop_wild: true}` in the survey file."
         )
     if far.any():
-        warn(f"{far.sum()} traces have no position near the line, and are left out (first: {headers.first(far)})")
+        warn(
+            f"{far.sum()} traces have no position near the line, and are left out (first: {headers.first(far)})",
+            "geometry",
+        )
     return headers.where(~far)
 
 
@@ -137,15 +148,16 @@ def _check_offsets(headers: Headers, warn: Warn) -> None:
     if not wrong.any():
         return
     ratio = np.median(distance) / max(np.median(stated), 1e-9)
-    hint = ""
+    hint, key = "", "geometry"
     if np.isclose([ratio * FOOT, ratio / FOOT], 1, atol=0.03).any():
-        hint = " One may be in feet: see `segy: {unit: ...}`."
+        hint, key = " One may be in feet: see `segy: {unit: ...}`.", "segy.unit"
     elif not 0.2 < ratio < 5:
-        hint = " The coordinate scalar may be wrong: see `segy: {scalar: ...}`."
+        hint, key = " The coordinate scalar may be wrong: see `segy: {scalar: ...}`.", "segy.scalar"
     warn(
         f"on {wrong.sum()} of {wrong.size} traces the offset (bytes 37-40) disagrees with the coordinates (first: "
         f"{headers.first(wrong)}, {stated[wrong][0]:.6g} m against {distance[wrong][0]:.6g} m).{hint} The coordinates "
-        "are used"
+        "are used",
+        key,
     )
 
 
@@ -158,4 +170,7 @@ def labelled_components(file: TraceFile) -> list[str]:
 def _check_label(file: TraceFile, component: str, warn: Warn) -> None:
     labels = labelled_components(file)
     if labels and component not in labels:
-        warn(f"{file.location} is given as the {component}, but its text header calls it the {labels[0]} component")
+        warn(
+            f"{file.location} is given as the {component}, but its text header calls it the {labels[0]} component",
+            component,
+        )

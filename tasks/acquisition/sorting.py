@@ -17,11 +17,9 @@ from .headers import Headers, read_headers
 from .inspection import kind_of
 from .options import SegyOptions
 
-_NAMES = {  # in a file's name: telling words first, then letters
-    "vertical": ("vert(ical)?|pp", "[zvp]|[vc]z"),
-    "radial": ("rad(ial)?|ps|psv|h1", "[rx]|inline|[vc]x|sv"),
-    "transverse": ("trans(verse)?|h2", "[ty]|crossline|xline|[vc]y|sh"),
-}
+# What a file's name may call its component.
+_WORDS = {"vertical": "vert(ical)?|pp", "radial": "rad(ial)?|ps|psv|h1", "transverse": "trans(verse)?|h2"}
+_LETTERS = {"vertical": "[zvp]|[vc]z", "radial": "[rx]|inline|[vc]x|sv", "transverse": "[ty]|crossline|xline|[vc]y|sh"}
 _SPS_KEYS = {"S": "sources", "R": "receivers", "X": "relations"}
 _HEADERS_READ = 600
 
@@ -65,15 +63,13 @@ def sort_files(locations: list[str]) -> Heap:
 
 
 def _named(location: str) -> str | None:
+    """Return the one component that a word in the file's name or its folder's names, or else a letter in its name."""
     path = PurePath(location)
-    for strength in (0, 1):
-        for part in (path.stem, path.parent.name) if strength == 0 else (path.stem,):
-            words = re.findall(r"[Hh][12](?!\d)|[A-Z]?[a-z]+|[A-Z]+(?![a-z])", part)
-            found = {
-                name for name, patterns in _NAMES.items() for w in words if re.fullmatch(patterns[strength], w.lower())
-            }
-            if len(found) == 1:
-                return found.pop()
+    for name, patterns in ((path.stem, _WORDS), (path.parent.name, _WORDS), (path.stem, _LETTERS)):
+        words = [word.lower() for word in re.findall(r"[Hh][12](?!\d)|[A-Z]?[a-z]+|[A-Z]+(?![a-z])", name)]
+        found = {component for component in patterns for word in words if re.fullmatch(patterns[component], word)}
+        if len(found) == 1:
+            return found.pop()
     return None
 
 
@@ -88,7 +84,7 @@ def _sort_shots(heap: Heap, gathers: list[Headers]) -> None:
         if not found:  # files that begin with the same shot are its components
             shot = tuple(headers[word][0].item() for word in ("record", "source_x", "source_y"))
             unknown.setdefault(shot, []).append(file)
-    free = [component for component in _NAMES if component not in heap.components]
+    free = [component for component in components.CODES if component not in heap.components]
     for same_shot in unknown.values():
         ranked = sorted(same_shot, key=_roughness, reverse=True) if len(same_shot) > 1 else same_shot
         for component, file in zip(free, ranked, strict=False):
@@ -98,19 +94,17 @@ def _sort_shots(heap: Heap, gathers: list[Headers]) -> None:
         heap.notes.append("some files do not say which component they are; check the guess, made from their spectra")
     if "vertical" not in heap.components:
         heap.notes.append("no file is the vertical component, which every survey needs")
-    heap.components = {name: heap.components[name] for name in _NAMES if name in heap.components}
+    heap.components = {name: heap.components[name] for name in components.CODES if name in heap.components}
 
 
 def _roughness(file: TraceFile) -> float:
     """Return a measure of frequency. P waves keep their high frequencies better than converted waves do."""
-    traces = np.nan_to_num(file.read(file.spread(100)), posinf=0, neginf=0).astype(np.float64)
+    traces = np.nan_to_num(file.read(file.evenly_spaced(100)), posinf=0, neginf=0).astype(np.float64)
     energy = np.sum(traces**2, axis=1)
     live = energy > 0
-    return (
-        float(np.median(np.sum(np.diff(traces[live]) ** 2, axis=1) / energy[live])) / file.interval**2
-        if live.any()
-        else 0
-    )
+    if not live.any():
+        return 0.0
+    return float(np.median(np.sum(np.diff(traces[live]) ** 2, axis=1) / energy[live])) / file.interval**2
 
 
 def _sort_sections(heap: Heap, files: list[TraceFile]) -> None:
@@ -122,6 +116,8 @@ def _sort_sections(heap: Heap, files: list[TraceFile]) -> None:
         heap.notes.append("the names do not say which section is P-P; check the guess, made from their spectra")
     elif modes[0] == "ps" or modes[-1] == "pp":
         files = files[::-1]
+    if modes == ["ps"]:
+        heap.notes.append("the only section is taken as P-P, which every survey needs, though its name says P-S")
     heap.sections = {mode: file.location for mode, file in zip(("pp", "ps"), files, strict=False)}
 
 
@@ -141,11 +137,15 @@ def _sort_table(heap: Heap, location: str) -> None:
         heap.notes.append(f"{location} is left out, since it cannot be read as a checkshot table ({error})")
         return
 
-    def likeness(well: dict[str, str | float]) -> int:
-        names = (PurePath(name).stem.lower() for name in (location, str(well["las"])))
-        return next((i for i, (a, b) in enumerate(zip(*names, strict=False)) if a != b), len(location))
-
-    if heap.wells:
-        max(heap.wells, key=likeness)["checkshot"] = location
-    else:
+    if not heap.wells:
         heap.notes.append(f"{location} is a checkshot, and is left out since there is no LAS file")
+        return
+
+    def likeness(well: dict[str, str | float]) -> tuple[int, int]:
+        las, table = (PurePath(name).stem.lower() for name in (str(well["las"]), location))
+        common = max(length for length in range(len(las) + 1) if las[:length] == table[:length])
+        return common, -len(las)  # w1_cs.csv is for w1.las, not w10.las
+
+    well = max(heap.wells, key=likeness)
+    if well.setdefault("checkshot", location) != location:
+        heap.notes.append(f"{location} is a checkshot, and is left out since {well['las']} has one already")

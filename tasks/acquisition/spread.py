@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from .headers import Headers, Warn
 Columns = dict[str, np.ndarray]
 
 _FARTHEST_CONVERSION = 0.75  # of the way from source to receiver: the asymptotic point for Vp/Vs = 3
+_CLOSEST_RECEIVERS = 0.02  # m; any closer, and the coordinates are not metres
 
 
 @dataclass(frozen=True)
@@ -30,39 +32,46 @@ class Layout:
     crookedness: float  # the greatest distance of a receiver from the line, m
 
 
+class _Fit(NamedTuple):
+    path: geometry.Path
+    rough_interval: float  # between stations, m
+    crookedness: float
+
+
 def lay_out(recorded: Mapping[str, Headers], bin_size: float | None, warn: Warn) -> Layout:
     """Fit the line, number its stations and shots, and match the components trace for trace."""
     first = next(iter(recorded.values()))
     names = (*POSITION_WORDS, "record", "channel", "shot_point", "cdp")
     pool = {name: np.concatenate([headers[name] for headers in recorded.values()]) for name in names}
-    part = np.repeat(np.arange(len(recorded)), [len(headers) for headers in recorded.values()])
-    path, rough, crookedness = _locate(pool, first, recorded)
-    pool["shot"] = _shots(pool, part, first.name, warn)
-    keys = pool["shot"] * (pool["receiver"].max() + 1) + pool["receiver"]
-    every, place = np.unique(keys, return_inverse=True)
-    rows, donor = {}, np.full(every.size, -1)
+    component_of = np.repeat(np.arange(len(recorded)), [len(headers) for headers in recorded.values()])
+    _check_overlap(recorded)
+    path, rough_interval, crookedness = _locate(pool, first)
+    pool["shot"] = _shots(pool, component_of, first.name, warn)
+    pairs, place = np.unique(pool["shot"] * (pool["receiver"].max() + 1) + pool["receiver"], return_inverse=True)
+    rows, in_pool = {}, np.full(pairs.size, -1)  # a trace has the headers of the first component that recorded it
     for number, (component, headers) in enumerate(recorded.items()):
-        rows[component] = _rows(headers, place[part == number], every.size, warn)
-        donor = np.where((donor < 0) & (rows[component] >= 0), rows[component] + np.argmax(part == number), donor)
+        rows[component] = _rows(component, headers, place[component_of == number], pairs.size, warn)
+        fresh = (in_pool < 0) & (rows[component] >= 0)
+        in_pool[fresh] = rows[component][fresh] + np.argmax(component_of == number)
     _check_match(recorded, rows, warn)
-    traces = {name: column[donor] for name, column in pool.items()}
-    _mend_elevations(traces, rough, first.name, warn)
-    interval = geometry.station_interval(np.unique(traces["receiver_along"]), rough, (1.0, FOOT))
+    traces = {name: column[in_pool] for name, column in pool.items()}
+    _mend_elevations(traces, rough_interval, first.name, warn)
+    _mend_shot_holes(traces, first.name, warn)
+    interval = geometry.station_interval(np.unique(traces["receiver_along"]), rough_interval, (1.0, FOOT))
     bin_size = bin_size or round(interval / 2, 4)
     line = _bins(traces, path, bin_size, len(recorded) > 1, first.name)
     for name in ("cdp", "shot_point", "source"):
         del traces[name]
     traces |= {name: traces[name].astype(np.int32) for name in ("shot", "receiver")}
     if crookedness > max(0.25 * np.abs(traces["offset"]).max(), 2 * interval):
-        warn(f"{first.name}: a receiver lies {crookedness:,.0f} m from the line. Check its coordinates")
+        warn(f"{first.name}: a receiver lies {crookedness:,.0f} m from the line. Check its coordinates", "geometry")
     return Layout(traces, rows, line, interval, bin_size, crookedness)
 
 
-def _locate(pool: Columns, first: Headers, recorded: Mapping[str, Headers]) -> tuple[geometry.Path, float, float]:
+def _locate(pool: Columns, first: Headers) -> _Fit:
     """Add the stations, their distances along the line and the signed offsets to `pool`."""
     points = {role: geometry.distinct(pool[f"{role}_x"], pool[f"{role}_y"]) for role in ("source", "receiver")}
     receivers = points["receiver"][0]
-    _check_overlap(recorded)
     interval = _rough_interval(first)
     if (extent := np.hypot(*np.ptp(receivers, axis=0))) > interval * limits.BINS:
         raise InputError(
@@ -71,15 +80,15 @@ def _locate(pool: Columns, first: Headers, recorded: Mapping[str, Headers]) -> t
         )
     distance = np.hypot(pool["receiver_x"] - pool["source_x"], pool["receiver_y"] - pool["source_y"])
     path = geometry.fit_path(receivers, interval, np.sqrt(np.mean(distance**2)) / 4)
-    along = {role: path.locate(own)[0][index] for role, (own, index) in points.items()}
+    along = {role: path.locate(distinct)[0][index] for role, (distinct, index) in points.items()}
     if _runs_backward(first, along["source"][: len(first)], along["receiver"][: len(first)]):
         path = path.reversed()
     across = {}
-    for role, (own, index) in points.items():
-        own_along, across[role] = path.locate(own)
-        station = geometry.stations(own_along, across[role], interval)
+    for role, (distinct, index) in points.items():
+        on_path, across[role] = path.locate(distinct)
+        station = geometry.stations(on_path, across[role], interval)
         pool[role] = station[index]
-        pool[f"{role}_along"] = (np.bincount(station, own_along) / np.bincount(station))[pool[role]]
+        pool[f"{role}_along"] = (np.bincount(station, on_path) / np.bincount(station))[pool[role]]
     breadth = np.ptp(np.percentile(across["source"], [10, 90]))
     widest = max(0.5 * np.percentile(distance, 90), 4 * interval)
     if geometry.is_areal(*path.locate(receivers), interval) or breadth > widest:
@@ -88,16 +97,16 @@ def _locate(pool: Columns, first: Headers, recorded: Mapping[str, Headers]) -> t
             "crooked, can be processed. Extract one receiver line, with the shots along it."
         )
     pool["offset"] = np.where(pool["receiver_along"] >= pool["source_along"] - 1e-3 * interval, distance, -distance)
-    return path, interval, float(np.abs(across["receiver"]).max())
+    return _Fit(path, interval, float(np.abs(across["receiver"]).max()))
 
 
 def _check_overlap(recorded: Mapping[str, Headers]) -> None:
     """Components from different places would otherwise pass for one line with a long gap."""
     first, *others = recorded.values()
-    own = np.column_stack([first["receiver_x"], first["receiver_y"]])
+    receivers = np.column_stack([first["receiver_x"], first["receiver_y"]])
     for other in others:
         middle = np.median([other["receiver_x"], other["receiver_y"]], axis=1)
-        if (gap := np.hypot(*(own - middle).T).min()) > np.hypot(*np.ptp(own, axis=0)) / 2:
+        if (gap := np.hypot(*(receivers - middle).T).min()) > np.hypot(*np.ptp(receivers, axis=0)) / 2:
             raise InputError(
                 f"The components do not match: the receivers of {other.name} lie {gap:,.0f} m from those of "
                 f"{first.name}. Give the files of one line, with the same coordinates and scalars."
@@ -116,11 +125,9 @@ def _rough_interval(headers: Headers) -> float:
             f"{headers.name} has no usable geometry: every trace has the same receiver position (bytes 81-88). Give "
             "the coordinates' bytes under `segy`, or SPS files under `geometry`, in the survey file."
         )
-    if np.array_equal(headers["source_x"], headers["receiver_x"]) and np.array_equal(
-        headers["source_y"], headers["receiver_y"]
-    ):
+    if all(np.array_equal(headers[f"source_{axis}"], headers[f"receiver_{axis}"]) for axis in "xy"):
         raise InputError(f"{headers.name} is a stack: every offset is zero. Give it as `sections: {{pp: ...}}`.")
-    if (interval := geometry.neighbour_distance(receivers)) < 0.02:
+    if (interval := geometry.neighbour_distance(receivers)) < _CLOSEST_RECEIVERS:
         raise InputError(
             f"{headers.name}: its receivers are {interval:.2g} m apart. Either the coordinate scalar (bytes 71-72) is "
             "wrong or the coordinates are degrees: set `scalar` or `coordinates` under `segy` in the survey file."
@@ -136,31 +143,42 @@ def _correlation(a: np.ndarray, b: np.ndarray) -> float:
 def _runs_backward(headers: Headers, source: np.ndarray, receiver: np.ndarray) -> bool:
     """The line runs the way in which the crew's numbers rise."""
     _, shot = np.unique(source, return_inverse=True)
-    channel, position = (v - (np.bincount(shot, v) / np.bincount(shot))[shot] for v in (headers["channel"], receiver))
-    numberings = [(headers["cdp"], source + receiver), (headers["shot_point"], source), (channel, position)]
-    agreements = (_correlation(*pair) for pair in [*numberings, (headers["record"], source)])
+
+    def within_shot(values: np.ndarray) -> np.ndarray:
+        return values - (np.bincount(shot, values) / np.bincount(shot))[shot]
+
+    agreements = (  # the most trusted first
+        _correlation(headers["cdp"], source + receiver),
+        _correlation(headers["shot_point"], source),
+        _correlation(within_shot(headers["channel"]), within_shot(receiver)),
+        _correlation(headers["record"], source),
+    )
     return next((agreement < 0 for agreement in agreements if abs(agreement) > 0.8), False)
 
 
-def _shots(pool: Columns, part: np.ndarray, name: str, warn: Warn) -> np.ndarray:
+def _shots(pool: Columns, component_of: np.ndarray, name: str, warn: Warn) -> np.ndarray:
     """Number the shots along the line. Records at one source point are separate shots if they share receivers."""
     source = pool["source"]
     _, record = np.unique(pool["record"], return_inverse=True)
-    order = np.lexsort([record, pool["receiver"], source, part])
-    same = np.all([np.diff(key[order]) == 0 for key in (part, source, pool["receiver"])], axis=0)
+    order = np.lexsort([record, pool["receiver"], source, component_of])
+    same = np.all([np.diff(key[order]) == 0 for key in (component_of, source, pool["receiver"])], axis=0)
     repeated = np.unique(source[order][1:][same & (np.diff(record[order]) != 0)])
     if repeated.size == 0:
         return source
-    warn(f"{name}: {repeated.size} source points were recorded more than once. Each record is kept as a shot")
-    turn, pair = np.zeros(source.size, np.int64), source * (record.max() + 1) + record
-    numbered_alike = np.isin(pair, pair[part == 0]).mean() > 0.5 + 0.5 * np.mean(part == 0)
-    for own in [part >= 0] if numbered_alike else [part == number for number in np.unique(part)]:
-        pairs, index = np.unique(pair[own], return_inverse=True)
-        turn[own] = index - np.searchsorted(pairs, source[own] * (record.max() + 1))
-    return np.unique(source * (turn.max() + 1) + turn * np.isin(source, repeated), return_inverse=True)[1]
+    warn(
+        f"{name}: {repeated.size} source points were recorded more than once. Each record is kept as a shot", "vertical"
+    )
+    take, pair = np.zeros(source.size, np.int64), source * (record.max() + 1) + record
+    # Records at a point are ranked over all the components if those share their numbers, else within each.
+    in_first = component_of == 0
+    numbered_alike = np.isin(pair, pair[in_first]).mean() > 0.5 + 0.5 * in_first.mean()
+    for group in [slice(None)] if numbered_alike else [component_of == number for number in np.unique(component_of)]:
+        pairs, index = np.unique(pair[group], return_inverse=True)
+        take[group] = index - np.searchsorted(pairs, source[group] * (record.max() + 1))
+    return np.unique(source * (take.max() + 1) + take * np.isin(source, repeated), return_inverse=True)[1]
 
 
-def _rows(headers: Headers, place: np.ndarray, count: int, warn: Warn) -> np.ndarray:
+def _rows(component: str, headers: Headers, place: np.ndarray, count: int, warn: Warn) -> np.ndarray:
     """Return the row in `headers` of each place, or -1. Of duplicates, the first that is not marked dead is kept."""
     order = np.argsort(np.isin(headers["trace_id"], components.DEAD), kind="stable")
     filled, first = np.unique(place[order], return_index=True)
@@ -176,7 +194,10 @@ def _rows(headers: Headers, place: np.ndarray, count: int, warn: Warn) -> np.nda
                 "are too coarse or the record numbers (bytes 9-12) are missing."
             )
     if extra.any():
-        warn(f"{extra.sum()} traces repeat a shot and receiver, and are left out (first: {headers.first(extra)})")
+        warn(
+            f"{extra.sum()} traces repeat a shot and receiver, and are left out (first: {headers.first(extra)})",
+            component,
+        )
     return rows
 
 
@@ -197,9 +218,9 @@ def _check_match(recorded: Mapping[str, Headers], rows: Mapping[str, np.ndarray]
         probes = [at for at in both[:: max(1, both.size // 6)] if first.samples_of(rows[name][at]).any()]
         if probes and all(_same_samples(first, rows[name][at], other, rows[component][at]) for at in probes):
             raise InputError(f"{other.name} holds the same samples as {first.name}. Give the {component}'s own file.")
-    for component, own in rows.items():
-        if (own < 0).any():
-            warn(f"the {component} lacks {np.sum(own < 0)} traces that another component has. They count as dead")
+    for component in rows:
+        if lacking := np.sum(rows[component] < 0):
+            warn(f"the {component} lacks {lacking} traces that another component has. They count as dead", component)
 
 
 def _mend_elevations(traces: Columns, interval: float, name: str, warn: Warn) -> None:
@@ -211,17 +232,23 @@ def _mend_elevations(traces: Columns, interval: float, name: str, warn: Warn) ->
         stated, at = traces[f"{point}_elevation"], traces[f"{point}_along"]
         ground = np.interp(at, along, np.median(windows, axis=1))
         beyond = np.maximum(np.maximum(along[0] - at, at - along[-1]), 0)
-        wrong = np.abs(stated - ground) > np.where(stated == 0, 20, 100 + 3 * interval + beyond)
+        allowed = np.where(stated == 0, 20, 100 + 3 * interval + beyond)  # m; a zero most often means no value
+        wrong = np.abs(stated - ground) > allowed
         wrong |= point != role and not stated.any() and ground.any()
         if wrong.any():
             warn(
                 f"{name}: on {wrong.sum()} traces the {point} elevation is missing or wild (such as "
-                f"{stated[wrong][0]:g} m), and is taken from the neighbouring stations"
+                f"{stated[wrong][0]:g} m), and is taken from the neighbouring stations",
+                "geometry",
             )
             traces[f"{point}_elevation"] = np.where(wrong, ground, stated)
+
+
+def _mend_shot_holes(traces: Columns, name: str, warn: Warn) -> None:
     for word, largest, unit in (("source_depth", 1000, "m"), ("uphole", 1, "s")):
         if (wrong := (traces[word] < 0) | (traces[word] > largest)).any():
-            warn(f"{name}: on {wrong.sum()} traces {word} is impossible ({traces[word][wrong][0]:g} {unit}); 0 is used")
+            example = f"{traces[word][wrong][0]:g} {unit}"
+            warn(f"{name}: on {wrong.sum()} traces {word} is impossible ({example}); 0 is used", "geometry")
             traces[word] = np.where(wrong, 0.0, traces[word])
 
 
@@ -241,7 +268,8 @@ def _bins(traces: Columns, path: geometry.Path, size: float, converted: bool, na
     stations, row = np.unique(traces["receiver_along"], return_index=True)
     # The crew's CDP numbers are kept if they count these bins.
     start = traces["cdp"] - np.rint((midpoints - along[0]) / size)
-    cdp = int(np.median(start)) if traces["cdp"].any() and np.mean(np.abs(start - np.median(start)) <= 1) > 0.95 else 1
+    counts_bins = traces["cdp"].any() and np.mean(np.abs(start - np.median(start)) <= 1) > 0.95
+    cdp = int(np.median(start)) if counts_bins else 1
     traces["source_along"], traces["receiver_along"] = source - along[0], traces["receiver_along"] - along[0]
     return {
         "cdp": cdp + np.arange(along.size),

@@ -12,7 +12,7 @@ from ...storage.segy import TraceFile
 from .headers import Headers, Warn, in_si, length_unit, projected, read_headers
 from .options import SegyOptions
 
-WORDS = (
+_WORDS = (
     "cdp", "inline", "crossline", "cdp_x", "cdp_y", "source_x", "source_y", "receiver_x", "receiver_y", "offset",
     "coordinate_scalar", "coordinate_units", "delay", "weight", "trace_id", "receiver_elevation", "receiver_datum",
     "source_datum",
@@ -27,6 +27,15 @@ class Stack:
     frame: Frame
     placed: bool
     numbered: bool  # whether `cdp` comes from the file
+
+    @property
+    def points(self) -> np.ndarray:
+        return np.column_stack([self.headers["x"], self.headers["y"]])
+
+    @property
+    def steps(self) -> np.ndarray:
+        """The distance from each trace to the next, m."""
+        return np.hypot(*np.diff(self.points, axis=0).T)
 
 
 def is_prestack(headers: Headers) -> bool:
@@ -58,7 +67,7 @@ def read_stack(
             f"{file.location} has {file.traces:,} traces, and a line may have {limits.BINS:,}. If it is a 3-D volume, "
             "extract one line from it."
         )
-    headers = read_headers([file], WORDS, options, rows=rows)
+    headers = read_headers([file], _WORDS, options, rows=rows)
     if file.kind == "SU":  # its own words lie from byte 181 on
         unused = {"cdp_x", "cdp_y", "inline", "crossline"} - options.bytes.keys()
         headers = headers.updated({name: np.zeros(len(headers)) for name in unused})
@@ -67,8 +76,12 @@ def read_stack(
     _refuse_volume(headers)
     numbers = _numbers(headers)
     headers = headers.updated({"cdp": np.arange(1, len(headers) + 1) if numbers is None else numbers.astype(np.int64)})
-    if abs(np.sign(np.diff(headers["cdp"])).sum()) != len(headers) - 1:
-        warn(f"{file.location}: the traces are out of order, and are sorted by CDP. A well's `trace` counts them so")
+    rises = np.diff(headers["cdp"]) > 0
+    if rises.any() and not rises.all():
+        warn(
+            f"{file.location}: the traces are out of order, and are sorted by CDP. A well's `trace` counts them so",
+            "sections",
+        )
         headers = headers.where(np.argsort(headers["cdp"]))
     for point in ("cdp", "source", "receiver"):
         if _traces_a_line(headers[f"{point}_x"], headers[f"{point}_y"]):
@@ -112,16 +125,13 @@ def _mended(headers: Headers, point: str, warn: Warn) -> Headers:
     """Return the headers with `x` and `y`, in which missing and wild positions are taken from the neighbours."""
     points = np.column_stack([headers[f"{point}_x"], headers[f"{point}_y"]])
     if (far := geometry.wild(points)).any():
-        warn(f"{far.sum()} traces have a wild position, which is interpolated (first: {headers.first(far)})")
+        warn(
+            f"{far.sum()} traces have a wild position, which is interpolated (first: {headers.first(far)})", "sections"
+        )
         index = np.arange(len(points))
         points = np.column_stack([np.interp(index, index[~far], values[~far]) for values in points.T])
-    steps = np.diff(points, axis=0)
-    lengths = np.hypot(*steps.T)
-    if (
-        lengths.size > 3
-        and np.sum(lengths > 5 * np.median(lengths))
-        and lengths.sum() > 3 * np.hypot(*np.ptp(points, 0))
-    ):
+    steps = np.hypot(*np.diff(points, axis=0).T)
+    if steps.size > 3 and steps.max() > 5 * np.median(steps) and steps.sum() > 3 * np.hypot(*np.ptp(points, axis=0)):
         raise InputError(
             f"{headers.name} is a 3-D volume, or its traces are out of order: its positions keep jumping back. Only "
             "2-D lines can be processed: extract one line, and number its traces at bytes 21-24."
@@ -135,11 +145,9 @@ def match(pp: Stack, ps: Stack, warn: Warn) -> np.ndarray:
     if len(a) == len(b) == 1:
         return np.zeros(1, np.int64)
     if pp.placed and ps.placed:
-        own, other = (np.column_stack([headers["x"], headers["y"]]) for headers in (a, b))
-        line = other if len(other) > 1 else own
-        spacing, basis = float(np.median(np.hypot(*np.diff(line, axis=0).T))), "position"
-        rows = _nearest(own, other)
-        rows[np.hypot(*(other[rows] - own).T) > 0.75 * spacing] = -1
+        spacing = np.median(ps.steps if len(b) > 1 else pp.steps)
+        rows, basis = _nearest(pp.points, ps.points), "position"
+        rows[np.hypot(*(ps.points[rows] - pp.points).T) > 0.75 * spacing] = -1
     elif pp.numbered and ps.numbered:
         known = dict(zip(b["cdp"].tolist(), range(len(b)), strict=True))
         rows, basis = np.array([known.get(number, -1) for number in a["cdp"].tolist()]), "CDP number"
@@ -151,11 +159,12 @@ def match(pp: Stack, ps: Stack, warn: Warn) -> np.ndarray:
             f"{np.sum(rows >= 0):,} coincide. Give two sections of one line."
         )
     if (rows < 0).any():
-        warn(f"{b.name} has no trace at {np.sum(rows < 0)} positions of {a.name}. They count as dead")
+        warn(f"{b.name} has no trace at {np.sum(rows < 0)} positions of {a.name}. They count as dead", "sections.ps")
     return rows
 
 
 def _nearest(points: np.ndarray, line: np.ndarray) -> np.ndarray:
+    """Return the row of `line` that is nearest along it to each point."""
     moves = np.flatnonzero(np.insert(np.diff(line, axis=0).any(axis=1), 0, True))
     if moves.size == 1:
         return np.zeros(len(points), np.int64)

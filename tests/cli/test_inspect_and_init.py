@@ -85,6 +85,18 @@ def test_init_goes_by_content_before_names(line, tmp_path):
     assert survey["well"] == {"las": "log.txt", "checkshot": "cs.csv"}
 
 
+@pytest.mark.parametrize("wells", [("w1", "w10"), ("w10", "w1")], ids="-".join)
+def test_init_gives_each_checkshot_to_its_own_well(line, tmp_path, wells):
+    tables = ["w1_cs.csv", "w10_cs.csv", "w1_old.csv"]
+    for well in wells:
+        shutil.copy(line / "well.las", tmp_path / f"{well}.las")
+    for table in tables:
+        (tmp_path / table).write_text("md_m,twt_s\n100,0.1\n500,0.4\n")
+    survey = initialised(tmp_path, [line / "vertical.sgy", *(f"{well}.las" for well in wells), *tables])
+    assert survey["well"] == [{"las": f"{well}.las", "checkshot": f"{well}_cs.csv"} for well in wells]
+    assert "w1_old.csv is a checkshot, and is left out" in (tmp_path / "new.yaml").read_text()
+
+
 @pytest.mark.parametrize(
     ("vertical", "radial"), [("L7_Z.sgy", "L7_H1.sgy"), ("b.sgy", "a.sgy")], ids=["names", "spectra"]
 )
@@ -100,5 +112,7 @@ def test_init_finds_sections_and_keeps_an_existing_file(tmp_path):
     for name in ("mig_ps.sgy", "mig.sgy"):
         write_traces(tmp_path / name, [np.ones((5, 9))], {"cdp": np.arange(5) + 1}, 0.002, stacked=True)
     assert initialised(tmp_path, ["mig_ps.sgy", "mig.sgy"])["sections"] == {"pp": "mig.sgy", "ps": "mig_ps.sgy"}
+    init([str(tmp_path / "mig_ps.sgy")], tmp_path / "lone.yaml")
+    assert "its name says P-S" in (tmp_path / "lone.yaml").read_text()
     with pytest.raises(InputError, match="--force"):
         init([str(tmp_path / "mig.sgy")], Path(tmp_path / "new.yaml"))

@@ -77,16 +77,8 @@ FORMS = {
     "repeated-row": las({name: values[[0, 1, 1, 2, 3]] for name, values in PLAIN.items()}),
     "cut-in-a-later-row": las() + "306.0 321",
 }
-SAYS_SO = {
-    "no-units",
-    "wrong-units",
-    "other-null",
-    "positive-null",
-    "impossible-value",
-    "cut-in-a-later-row",
-    "suffixes",
-}
-SAYS_SO |= {"negative-depths", "repeated-row"}
+SAYS_SO = {"no-units", "wrong-units", "other-null", "positive-null", "impossible-value", "cut-in-a-later-row"}
+SAYS_SO |= {"suffixes", "negative-depths", "repeated-row"}
 
 
 @pytest.fixture
@@ -155,24 +147,7 @@ def test_write_then_read_here_and_in_lasio(tmp_path_factory, values, name):
 @pytest.mark.parametrize("form", ["plain", "wrapped", "version-3", "no-units"])
 def test_damaged_logs_are_read_or_refused(tmp_path, form):
     random, outcomes, path = np.random.default_rng(5), set(), tmp_path / "well.las"
-    pieces = [
-        b"",
-        b"\n",
-        b"~",
-        b".",
-        b":",
-        b",",
-        b'"',
-        b"-",
-        b"1e999",
-        b"1e-320",
-        b"nan",
-        b"\xff",
-        b"\0",
-        b" ",
-        b"\t",
-        b"~A\n",
-    ]
+    pieces = b'|\n|~|.|:|,|"|-|1e999|1e-320|nan|\xff|\0| |\t|~A\n'.split(b"|")
     for _ in range(150):
         content = bytearray(FORMS[form].encode())
         for _ in range(random.integers(1, 5)):

@@ -236,16 +236,8 @@ def test_segyio_and_obspy_find_the_positions_and_times(tmp_path):
         np.testing.assert_allclose(file.samples, 100 + 4 * np.arange(300))
         assert [file.header[6][byte] for byte in (21, 71, 181, 185)] == [17, -100, 34726025, 563910050]
         text = bytes(file.text[0]).decode()
-        assert text.startswith("C 1 Line (1) long") and text[3040:].split() == [
-            "C39",
-            "SEG",
-            "Y",
-            "REV1",
-            "C40",
-            "END",
-            "TEXTUAL",
-            "HEADER",
-        ]
+        assert text.startswith("C 1 Line (1) long")
+        assert " ".join(text[3040:].split()) == "C39 SEG Y REV1 C40 END TEXTUAL HEADER"
     other = _read_segy(str(path))
     header = other.traces[6].header
     assert other.binary_file_header.seg_y_format_revision_number == 0x0100

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
+from itertools import pairwise
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -18,6 +19,7 @@ from ...survey import COMPONENTS
 from ...traceset import TraceSet
 
 if TYPE_CHECKING:
+    from ...acquisition.headers import Warn
     from ...acquisition.recording import Recording
     from ...job import Job
     from ...survey import Survey
@@ -29,7 +31,7 @@ class Scan(NamedTuple):
     line: Table
     headers: Table  # which the components share
     recordings: dict[str, Recording]
-    warnings: list[str]
+    warnings: dict[str, str]  # the survey key of each message
 
 
 class Ingest(Step):
@@ -80,22 +82,22 @@ class Ingest(Step):
         from ...acquisition import headers, shots, spread
         from ...acquisition.recording import Recording
 
-        said: list[str] = []
-        warn = said.append
+        warnings: dict[str, str] = {}
+        warn = warnings.__setitem__
         files = {name: headers.open_files(getattr(self, name), self.segy, warn) for name in self.components}
         recorded, frame = shots.read_shots(files, self.segy, self.one_file, self.geometry, warn)
         layout = spread.lay_out(recorded, self.bin_m, warn)
         recordings = {name: Recording.of(name, recorded[name], layout.rows[name]) for name in recorded}
         attrs = frame.attrs | {"placed": True, "bin_m": layout.bin_size, "station_m": layout.station_interval}
         attrs |= {"off_line_m": layout.crookedness, "datum": float(layout.line["elevation"].mean())}
-        return Scan(Table(layout.line, attrs), Table(layout.traces, attrs), _in_step(recordings, warn), said)
+        return Scan(Table(layout.line, attrs), Table(layout.traces, attrs), _matched(recordings, warn), warnings)
 
     def run(self, job: Job) -> tuple[Any, ...]:
-        line, headers, recordings, said = self._checked.pop() if self._checked else self.scan()
-        for warning in dict.fromkeys(said):
-            job.warn(warning, key="segy.unit" if "{unit: " in warning else "segy" if "`segy" in warning else "")
+        line, headers, recordings, warnings = self._checked.pop() if self._checked else self.scan()
+        for message, key in warnings.items():
+            job.warn(message, key)
         headers = headers.assign(static=np.zeros(len(headers)))
-        traces = {name: _examined(job, recording, headers) for name, recording in recordings.items()}
+        traces = {name: _live_traces(job, recording, headers) for name, recording in recordings.items()}
         job.chose(bin_m=line.attrs["bin_m"])
         _report(job, line, traces)
         return line, *traces.values()
@@ -106,33 +108,33 @@ class Ingest(Step):
         return Recording.restore(state, getattr(self, state["component"]))
 
 
-def _in_step(recordings: dict[str, Recording], warn: Callable[[str], None]) -> dict[str, Recording]:
+def _matched(recordings: dict[str, Recording], warn: Warn) -> dict[str, Recording]:
     """The horizontals are combined sample by sample, so they get one length, and must have one interval."""
     vertical, *horizontals = recordings.values()
-    for own, other in zip(horizontals, [vertical, *horizontals], strict=False):
-        if not np.isclose(own.interval, other.interval, rtol=1e-6, atol=0):
-            both = " and ".join(f"{r.files[0].location} at {r.interval * 1000:g} ms" for r in (other, own))
-            if other is not vertical:
+    for before, after in pairwise(recordings.values()):
+        if not np.isclose(after.interval, before.interval, rtol=1e-6, atol=0):
+            both = " and ".join(f"{r.files[0].location} at {r.interval * 1000:g} ms" for r in (before, after))
+            if before is not vertical:
                 raise InputError(f"The horizontal components do not match: they are sampled {both}. Resample one.")
-            warn(f"the components differ in their sampling: {both}")
-    samples = max((own.samples for own in horizontals), default=0)
-    return {name: own if own is vertical else replace(own, samples=samples) for name, own in recordings.items()}
+            warn(f"the components differ in their sampling: {both}", after.component)
+    samples = max((recording.samples for recording in horizontals), default=0)
+    return recordings | {recording.component: replace(recording, samples=samples) for recording in horizontals}
 
 
-def _examine(part: TraceSet) -> np.ndarray:
+def _count_bad(part: TraceSet) -> np.ndarray:
     """Return each trace's count of bad samples, or -1 if it holds nothing but zeros."""
     recording: Any = part.source
     counts = []
     for rows in np.array_split(part.rows, min(len(part), 1 + len(part) * part.samples // 2**19)):
         data, bad = recording.examine(rows)
-        counts.append(np.where(bad > 0, bad, data.any(axis=1) - 1))
+        counts.append(np.where((bad > 0) | data.any(axis=1), bad, -1))
     return np.concatenate(counts)
 
 
-def _examined(job: Job, recording: Recording, headers: Table) -> TraceSet:
+def _live_traces(job: Job, recording: Recording, headers: Table) -> TraceSet:
     """Read every trace once, to find the empty and the damaged."""
     traces = TraceSet(recording, recording.interval, recording.samples, headers)
-    bad = np.concatenate(job.map(_examine, job.stretches(traces)))
+    bad = np.concatenate(job.map(_count_bad, job.stretches(traces)))
     live = (bad >= 0) & (bad <= _MOST_DAMAGED * recording.samples)
     if not live.any():
         raise InputError(f"{recording.files[0].location}: every trace is zero or NaN. Check the file and its format.")
@@ -140,7 +142,8 @@ def _examined(job: Job, recording: Recording, headers: Table) -> TraceSet:
         job.warn(
             f"{damaged.sum()} {recording.component} traces hold NaN, infinite or absurd samples (first: "
             f"{recording.place(int(damaged.argmax()))}). The samples are set to zero, and {np.sum(damaged & ~live)} "
-            "of the traces count as dead"
+            "of the traces count as dead",
+            recording.component,
         )
     return replace(traces, source=recording.without(~live), known=headers.assign(live=live))
 
@@ -162,7 +165,7 @@ def _report(job: Job, line: Table, traces: Mapping[str, TraceSet]) -> None:
         station_interval_m=round(line.attrs["station_m"], 3),
         max_offset_m=round(float(np.abs(headers["offset"]).max()), 1),
         off_line_m=round(line.attrs["off_line_m"], 1),
-        **{f"{name}_dead_traces": int(np.sum(~own.headers["live"])) for name, own in traces.items()},
+        **{f"{name}_dead_traces": int(np.sum(~each.headers["live"])) for name, each in traces.items()},
     )
 
     def stations(x: str, y: str) -> list[Curve]:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -15,12 +14,14 @@ from ...acquisition.options import SegyOptions
 from ...step import InputFile, Step
 
 if TYPE_CHECKING:
+    from ...acquisition.headers import Warn
     from ...acquisition.recording import Recording
     from ...acquisition.stacks import Stack
     from ...job import Job
     from ...survey import Survey
 
 _USUAL_BIN = 25.0  # m
+_HIGHEST_DATUM = 9000.0  # m; a larger value is not an elevation
 
 
 class Sections(Step):
@@ -44,15 +45,15 @@ class Sections(Step):
         return {"pp": sections.pp, "ps": sections.ps, "segy": survey.segy} if sections else None
 
     def outputs(self) -> tuple[str, ...]:
-        return ("line", "vertical_image", "radial_image")[: 3 if self.ps else 2]
+        return ("line", "vertical_image", "radial_image") if self.ps else ("line", "vertical_image")
 
     def check(self, survey: Survey, component: str | None) -> None:
         self.line()
 
     def line(self) -> Table:
-        return self.scan(lambda _: None)[0]
+        return self.scan(lambda message, key: None)[0]
 
-    def scan(self, warn: Callable[[str], None]) -> tuple[Table, dict[Axis, Recording]]:
+    def scan(self, warn: Warn) -> tuple[Table, dict[Axis, Recording]]:
         """Return the line, and where the samples of each section are."""
         from ...acquisition import headers, stacks
         from ...acquisition.recording import Recording
@@ -82,21 +83,24 @@ class Sections(Step):
             if not data.any():
                 raise InputError(f"{name}: every trace is zero or NaN. Check the file and its format.")
             if bad.any():
-                job.warn(f"{name}: {bad.sum()} samples are NaN, infinite or absurd, and are set to zero")
+                job.warn(
+                    f"{name}: {bad.sum()} samples are NaN, infinite or absurd, and are set to zero", f"sections.{axis}"
+                )
             images.append(Section(data, recording.interval, line, axis))
         job.chose(bin_m=line.attrs["bin_m"])
         job.report(traces=len(line))
         return line, *images
 
 
-def _line(stack: Stack, size: float | None, warn: Callable[[str], None]) -> Table:
+def _line(stack: Stack, size: float | None, warn: Warn) -> Table:
     headers, count = stack.headers, len(stack.headers)
     if stack.placed and count > 1:
-        steps = np.hypot(np.diff(headers["x"]), np.diff(headers["y"]))
+        steps = stack.steps
         size = size or max(round(float(steps.mean()), 4), 1e-4)
         if (gaps := steps > 1.8 * np.median(steps)).any():
             warn(
-                f"{headers.name} has {gaps.sum()} gaps of up to {steps.max():.0f} m; its traces count as evenly spaced"
+                f"{headers.name} has {gaps.sum()} gaps of up to {steps.max():.0f} m; its traces count as evenly spaced",
+                "sections.pp",
             )
     size = size or _USUAL_BIN
     along = size * np.arange(count)
@@ -105,5 +109,5 @@ def _line(stack: Stack, size: float | None, warn: Callable[[str], None]) -> Tabl
     if stack.numbered and any(np.array_equal(headers["cdp"], headers[name]) for name in ("inline", "crossline")):
         columns |= {name: headers[name] for name in ("inline", "crossline")}
     datum = float(np.median(headers["receiver_datum"]) or np.median(headers["source_datum"]))
-    attrs = {"placed": stack.placed, "bin_m": size, "datum": datum if 0 < abs(datum) < 9000 else None}
+    attrs = {"placed": stack.placed, "bin_m": size, "datum": datum if 0 < abs(datum) < _HIGHEST_DATUM else None}
     return Table(columns, stack.frame.attrs | attrs)

@@ -5,7 +5,7 @@ import pytest
 from ccpflow.tasks.job import Job
 from ccpflow.tasks.steps.reading.ingest import Ingest
 from ccpflow.tasks.steps.reading.sections import Sections
-from ccpflow.tasks.survey import load_survey
+from ccpflow.tasks.survey import Survey, load_survey
 
 
 @pytest.fixture(scope="session")
@@ -19,6 +19,7 @@ def read():
         step.check(survey, None)
         job = Job("reading", None, path.parent, SimpleNamespace(chunk_bytes=2**16, run=map))
         given = dict(zip(step.outputs(), step.run(job), strict=True))
+        assert {warning["key"].split(".")[0] for warning in job.warnings} <= set(Survey.model_fields)
         return SimpleNamespace(**given, step=step, warnings=[warning["message"] for warning in job.warnings])
 
     return run
