@@ -35,11 +35,11 @@ def export_traces(runner: Runner, name: str, location: str, su: bool = False) ->
     stage_name, _, wanted = name.partition(":")
     stage = runner.plan.find_stage(stage_name)
     found = _traces_of(runner, stage)
-    role = next((role for role in [wanted, *found] if role in found and role.startswith(wanted)), None)
+    role = wanted if wanted in found else next((role for role in found if role.startswith(wanted)), None)
     if role is None:
         raise InputError(f"Stage {stage.name} gives no `{wanted}`. Choose from {', '.join(found)}.")
     value = found.pop(role)
-    history = ", ".join(own.name for own in runner.plan.up_to(stage.name))
+    history = ", ".join(earlier.name for earlier in runner.plan.up_to(stage.name))
     text = [f"{runner.plan.survey.name}: {stage.name}:{role}, exported by ccpflow", f"STAGES: {history}"]
     if isinstance(value, Section):
         write_section(location, value, text, su=su)
@@ -79,7 +79,7 @@ def _write_prestack(runner: Runner, traces: TraceSet, location: str, text: list[
 def _check_unchanged(folder: Folder, recording: Recording) -> None:
     """Until the first checkpoint, a stage's samples come from the input files."""
     digest, state = folder.digests(), folder.state()
-    known = {folder.relocated(location, state["folder"]): own for location, own in state["digests"].items()}
+    known = {folder.relocated(location, state["folder"]): value for location, value in state["digests"].items()}
     for file in recording.files.values():
         if digest(file.location) != known.get(file.location):
             raise InputError(f"{file.location} has changed since the run in {folder.path}. Run the survey again.")
@@ -96,11 +96,11 @@ def _shot_words(headers: Table, line: Table) -> dict[str, Any]:
 def export_logs(runner: Runner, location: str, cdp: int | None, position: tuple[float, float] | None) -> str:
     """Write the inverted logs at a CDP or an (x, y), against the depth below the datum that their Vp gives."""
     products = Products(runner)
-    sections = {name: own for name in _LOGS if isinstance(own := products.get(name), Section)}
+    sections = {name: product for name in _LOGS if isinstance(product := products.get(name), Section)}
     if "vp" not in sections:
         raise InputError(f"{runner.folder} has no inverted logs. They come at the end of a run with a well.")
     line, times = sections["vp"].line, sections["vp"].times
-    trace = _trace(line, cdp, position)
+    trace = _trace_at(line, cdp, position)
     vp = sections["vp"].data[trace].astype(np.float64)
     depths = np.concatenate([[0], np.cumsum((vp[1:] + vp[:-1]) / 2 * np.diff(times) / 2)])
     depth = np.arange(0, depths[-1], _DEPTH_STEP)
@@ -112,22 +112,22 @@ def export_logs(runner: Runner, location: str, cdp: int | None, position: tuple[
     if "VPVS" in curves:
         curves["VS"] = (curves["VP"][0] / curves["VPVS"][0], "M/S", "Inverted S velocity")
     number = int(line["cdp"][trace])
-    write_las(location, curves, f"{runner.plan.survey.name} CDP {number}", _place(line, trace))
+    write_las(location, curves, f"{runner.plan.survey.name} CDP {number}", _location_items(line, trace))
     return f"{', '.join(list(curves)[2:])} at CDP {number}, down to {depth[-1]:,.0f} m"
 
 
-def _place(line: Table, trace: int) -> dict[str, tuple[float, str, str]]:
+def _location_items(line: Table, trace: int) -> dict[str, tuple[float, str, str]]:
     frame, place = Frame.of(line.attrs), {"CDP": (line["cdp"][trace].item(), "", "CDP number")}
     if line.attrs["placed"]:
         unit = frame.unit.upper() if frame.origin is None else "DEG" if frame.per_degree == 1 else "ARCSEC"
         x, y = frame.from_metres(line["x"][trace], line["y"][trace])
         place |= {"X": (round(float(x), 7), unit, "X"), "Y": (round(float(y), 7), unit, "Y")}
-    return place | (
-        {"EREF": (round(line.attrs["datum"], 2), "M", "Elevation of the datum")} if line.attrs["datum"] else {}
-    )
+    if line.attrs["datum"]:
+        place["EREF"] = (round(line.attrs["datum"], 2), "M", "Elevation of the datum")
+    return place
 
 
-def _trace(line: Table, cdp: int | None, position: tuple[float, float] | None) -> int:
+def _trace_at(line: Table, cdp: int | None, position: tuple[float, float] | None) -> int:
     numbers = line["cdp"].tolist()
     if position is not None and line.attrs["placed"]:
         x, y = Frame.of(line.attrs).to_metres(*position)

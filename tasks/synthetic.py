@@ -10,6 +10,8 @@ from ..seismic.logs import Logs
 from ..storage import segy
 from ..storage.tables import write_csv
 
+_TABLE_STEP = 2.0  # m between the rows of the time-depth table
+
 
 def write_synthetics(
     logs: Logs, folder: Path, name: str, offsets: np.ndarray, dt: float, peaks: dict[str, float], max_angle: float
@@ -31,7 +33,7 @@ def write_synthetics(
         for kind, traces, offset in (("gather", gather, offsets), ("stack", stack, 0.0)):
             written.append(folder / f"{mode}_{kind}.sgy")
             segy.write_traces(written[-1], [traces.astype(np.float32)], {"cdp": 1, "offset": offset}, dt, text=text)
-    rows = slice(None, None, round(2 / well_logs.STEP))
+    rows = slice(None, None, round(_TABLE_STEP / well_logs.STEP))
     names = {"depth_m": "depth", "pp_s": "pp_time", "ps_s": "ps_time", "vp": "vp", "vs": "vs", "density": "rho"}
     write_csv(folder / "time_depth.csv", {column: getattr(logs, field)[rows] for column, field in names.items()}, 4)
     return [*written, folder / "time_depth.csv"]
