@@ -1,10 +1,14 @@
 """FX deconvolution (Canales, 1984; Gulunay, 1986): keep what neighbouring traces predict."""
 
+import numba
 import numpy as np
 
 from .jit import kernel
 
 DAMPING = 0.03  # share of the zero lag added to the normal equations; it keeps the filters of smooth sections tame
+
+# Compiled as kernels of their own, these parts round differently once they are loaded from the cache.
+_inlined = numba.njit(inline="always")
 
 
 def fx_decon(
@@ -91,7 +95,7 @@ def _predict(spectra: np.ndarray, traces: int, length: int) -> None:
             row[1, x] -= scale * imag[x]
 
 
-@kernel
+@_inlined
 def _design(sums: np.ndarray, first: int, traces: int, normal: np.ndarray, taps: np.ndarray) -> None:
     """The filter of least forward and backward error in one window, from running sums of lagged products."""
     length = len(taps)
@@ -117,7 +121,7 @@ def _design(sums: np.ndarray, first: int, traces: int, normal: np.ndarray, taps:
         taps[i] = normal[i + 1, 0] * (1 / normal[i + 1, i + 1].real)
 
 
-@kernel
+@_inlined
 def _subtract_prediction(padded: np.ndarray, taps: np.ndarray, found: np.ndarray) -> None:
     """Take off the mean of the predictions from the left and the right; near an end, the one that there is."""
     length, _, count = taps.shape

@@ -1,5 +1,9 @@
 """The f-k filter and FX deconvolution, on straight events."""
 
+import os
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 from scipy import ndimage
@@ -81,3 +85,14 @@ def test_fx_decon_adds_nothing_to_a_smooth_section():
     out = fx.fx_decon(section, DT, 125)
     assert decibels(section, out) > 25
     assert np.abs(np.diff(out, 2, axis=0)).mean() < 1.25 * np.abs(np.diff(section, 2, axis=0)).mean()
+
+
+@pytest.mark.slow
+def test_fx_decon_gives_the_same_bits_freshly_compiled_and_from_the_cache(tmp_path):
+    program = (
+        "import sys, numpy as np; from ccpflow.seismic.fx import fx_decon;"
+        "sys.stdout.buffer.write(fx_decon(np.random.default_rng(0).normal(size=(100, 200)), 0.004, 80).tobytes())"
+    )
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    fresh, cached = (subprocess.check_output([sys.executable, "-c", program], env=environment) for _ in range(2))
+    assert fresh == cached
