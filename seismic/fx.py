@@ -1,10 +1,14 @@
 """FX deconvolution (Canales, 1984; Gulunay, 1986): keep what neighbouring traces predict."""
 
+import numba
 import numpy as np
 
 from .jit import kernel
 
 DAMPING = 0.03  # share of the zero lag added to the normal equations; it keeps the filters of smooth sections tame
+
+# Compiled as kernels of their own, these parts round differently once they are loaded from the cache.
+_inlined = numba.njit(inline="always")
 
 
 def fx_decon(
@@ -46,7 +50,10 @@ def _transforms(hop: int, frequencies: int) -> tuple[np.ndarray, np.ndarray]:
 
 @kernel
 def _predict(spectra: np.ndarray, traces: int, length: int) -> None:
-    """Replace (frequency, real or imaginary, trace) values by their predictable part."""
+    """Replace (frequency, real or imaginary, trace) values by their predictable part.
+
+    Filters are designed in windows that overlap by about half, and each trace blends those on either side of it.
+    """
     count = spectra.shape[2]
     designs = max(2 * count // traces - 1, 1)
     step = max(count - traces, 1) / max(designs - 1, 1)
@@ -60,7 +67,7 @@ def _predict(spectra: np.ndarray, traces: int, length: int) -> None:
         at = min(max((x - traces / 2) / step, 0.0), designs - 1.0)
         before[x], share[x] = int(at), at - int(at)
     for row in spectra:
-        for lag in range(length + 1):
+        for lag in range(length + 1):  # running sums of lagged products, which all the windows share
             total, a, b, running = 0j, row[0, lag:], row[1, lag:], sums[lag, 1:]
             for x in range(count - lag):
                 total += complex(a[x] * row[0, x] + b[x] * row[1, x], b[x] * row[0, x] - a[x] * row[1, x])
@@ -88,7 +95,7 @@ def _predict(spectra: np.ndarray, traces: int, length: int) -> None:
             row[1, x] -= scale * imag[x]
 
 
-@kernel
+@_inlined
 def _design(sums: np.ndarray, first: int, traces: int, normal: np.ndarray, taps: np.ndarray) -> None:
     """The filter of least forward and backward error in one window, from running sums of lagged products."""
     length = len(taps)
@@ -114,7 +121,7 @@ def _design(sums: np.ndarray, first: int, traces: int, normal: np.ndarray, taps:
         taps[i] = normal[i + 1, 0] * (1 / normal[i + 1, i + 1].real)
 
 
-@kernel
+@_inlined
 def _subtract_prediction(padded: np.ndarray, taps: np.ndarray, found: np.ndarray) -> None:
     """Take off the mean of the predictions from the left and the right; near an end, the one that there is."""
     length, _, count = taps.shape
