@@ -19,6 +19,7 @@ from . import gain as gain
 from . import gates as gates
 from . import geometry as geometry
 from . import instruments as instruments
+from . import interpolation as interpolation
 from . import inversion as inversion
 from . import isochrons as isochrons
 from . import jit as jit

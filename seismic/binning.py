@@ -8,6 +8,7 @@ the amplitudes.
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
 
 from .jit import kernel
 from .medium import Medium
@@ -67,9 +68,9 @@ class Bins:
         traces, points = np.ascontiguousarray(traces, np.float32), np.ascontiguousarray(points, np.float64)
         _spray(traces, plane.astype(np.int64), points, edges, self.sums, self.fold)
 
-    def mean(self, reach: int = 0, fade: bool = False) -> np.ndarray:
+    def mean(self, reach: int = 0) -> np.ndarray:
         """The planes divided by their fold, with gaps filled as `normalise` does."""
-        return np.stack([normalise(*pair, reach, fade) for pair in zip(self.sums, self.fold, strict=True)])
+        return np.stack([normalise(sums, fold, reach) for sums, fold in zip(self.sums, self.fold, strict=True)])
 
 
 def normalise(sums: np.ndarray, fold: np.ndarray, reach: int = 0, fade: bool = False) -> np.ndarray:
@@ -86,6 +87,18 @@ def normalise(sums: np.ndarray, fold: np.ndarray, reach: int = 0, fade: bool = F
 def stack(planes: np.ndarray, fold: np.ndarray) -> np.ndarray:
     """The fold-weighted mean over the first axis, and zero where there is no fold."""
     return np.einsum("o...,o...->...", planes, fold) / np.maximum(fold.sum(axis=0), np.float32(1e-6))
+
+
+def stack_power(planes: np.ndarray, fold: np.ndarray) -> np.ndarray:
+    """The power of the stack and that of the planes, each weighted by fold. Their ratio is the semblance."""
+    stacked = (planes * fold).sum(axis=0) ** 2 / np.maximum(fold.sum(axis=0), 1e-6)
+    return np.array([stacked.sum(dtype=float), (planes**2 * fold).sum(dtype=float)])
+
+
+def sum_by(index: np.ndarray, rows: np.ndarray, count: int) -> np.ndarray:
+    """The sums of the `rows` that share an `index`, from 0 to `count` - 1."""
+    ones = np.ones(len(index), np.float32)
+    return sparse.csr_array((ones, (index, np.arange(len(index)))), (count, len(index))) @ rows
 
 
 @kernel
@@ -127,13 +140,16 @@ def _normalise(sums: np.ndarray, fold: np.ndarray, reach: int, fade: bool, out: 
         for t in range(samples):
             out[b, t] = sums[b, t] / fold[b, t] if fold[b, t] > _LIVE else np.float32(0)
     for fading in range(1 + fade):  # bridge first, so that there are no holes in what is mirrored
-        previous = np.full(samples, -1)
+        previous = np.full(samples, -1)  # the last live bin at each time
         for b in range(bins + 1):
             for t in range(samples):
                 if b < bins and fold[b, t] <= _LIVE:
                     continue
-                a, previous[t] = previous[t], b
-                if b - a == 1 or (a >= 0 and b < bins and b - a <= reach) == fading:
+                a, previous[t] = previous[t], b  # the gap lies between a and b
+                if b - a == 1:
+                    continue
+                bridged = a >= 0 and b < bins and b - a <= reach
+                if bridged == fading:  # the other pass fills this gap
                     continue
                 span = reach if fading else b - a
                 for step in range(1, min(span, b - a)):

@@ -15,7 +15,7 @@ _CLASSES = 32  # of offset, in the search for a velocity
 _STRETCH_STEP = 0.05  # windows with the same stretch, to this step, share one transform
 
 
-class Spread(NamedTuple):
+class Records(NamedTuple):
     """Live traces with their statics applied. Positions are along the line, in m; `distance` is the true offset."""
 
     traces: np.ndarray
@@ -24,17 +24,17 @@ class Spread(NamedTuple):
     receiver: np.ndarray
     distance: np.ndarray
 
-    def select(self, rows: np.ndarray) -> "Spread":
-        return Spread(self.traces[rows], self.dt, self.source[rows], self.receiver[rows], self.distance[rows])
+    def select(self, rows: np.ndarray) -> "Records":
+        return Records(self.traces[rows], self.dt, self.source[rows], self.receiver[rows], self.distance[rows])
 
 
 class Event(NamedTuple):
-    """A reflection in a spread: for each trace, its reflection point, its zero-offset time there, and its stretch.
+    """A reflection in some records: for each trace, its reflection point, its zero-offset time there, and its stretch.
 
     Beds crowd together with offset. Stretching each window by as much gives all its beds the moveout of its centre.
     """
 
-    spread: Spread
+    records: Records
     point: np.ndarray
     time: np.ndarray
     stretch: np.ndarray
@@ -44,13 +44,15 @@ class Event(NamedTuple):
     def near(self, place: float) -> "Event":
         """The traces that reflect close to `place`, where a dipping reflector has much the same moveout."""
         away = np.abs(self.point - place)
-        rows = away <= max(0.2 * self.spread.distance.max(), np.quantile(away, 0.25))
-        return Event(self.spread.select(rows), self.point[rows], self.time[rows], self.stretch[rows], *self[-2:])
+        rows = away <= max(0.2 * self.records.distance.max(), np.quantile(away, 0.25))
+        return self._replace(
+            records=self.records.select(rows), point=self.point[rows], time=self.time[rows], stretch=self.stretch[rows]
+        )
 
     def windows(self, moveout: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Weighted windows of about unit energy, and the weights, which fall for windows far louder than most."""
         spectra = np.empty((self.frequencies.size, self.time.size), np.complex64)
-        traces, dt, steps = self.spread.traces, self.spread.dt, np.rint(self.stretch / _STRETCH_STEP)
+        traces, dt, steps = self.records.traces, self.records.dt, np.rint(self.stretch / _STRETCH_STEP)
         for step in np.unique(steps):
             rows = steps == step
             centre, stretch = (self.time + moveout)[rows], float(step) * _STRETCH_STEP
@@ -62,8 +64,8 @@ class Event(NamedTuple):
 
     def best_velocity(self, moveout: Callable[[np.ndarray, float], np.ndarray], velocity: float, span: float) -> float:
         """The velocity, within a factor `span` of the one given, with which short pieces of the line stack best."""
-        distance = self.spread.distance
-        piece = ((self.point - self.point.min()) * 10 / distance.max()).astype(np.intp)
+        distance = self.records.distance
+        piece = ((self.point - self.point.min()) * 10 / distance.max()).astype(np.intp)  # tenths of a spread
         classes = np.minimum(distance * _CLASSES / distance.max(), _CLASSES - 1).astype(np.intp)
         mean = np.bincount(classes, distance, _CLASSES) / np.maximum(np.bincount(classes, minlength=_CLASSES), 1)
         for factor in (span, span**0.15):  # the second pass has its windows on the event

@@ -32,8 +32,10 @@ def migration_curves(
     reach = int((aperture + drift) / spacing) + 2
     lag = (np.arange(-reach, reach + 1) * spacing).astype(np.float32)
     time = curvature = horizontal = vertical = np.float32(0)
-    for leg, x in zip(medium.legs(), (lag - fraction * offset, lag + (1 - fraction) * offset), strict=True):
-        t0, slowness = leg[0][:, None].astype(np.float32), 1 / leg[1][:, None].astype(np.float32)
+    to_stations = lag - fraction * offset, lag + (1 - fraction) * offset
+    # The two legs' slowness vectors add up to the normal of the reflector that each point of the curve images.
+    for (leg_time, velocity), x in zip(medium.legs(), to_stations, strict=True):
+        t0, slowness = leg_time[:, None].astype(np.float32), 1 / velocity[:, None].astype(np.float32)
         across = x.astype(np.float32) * slowness
         t = np.sqrt(t0 * t0 + across * across)
         q = slowness * t0 / t
@@ -68,8 +70,8 @@ def dmo_curves(medium: Medium, offset: float, fraction: float, spacing: float, m
     unit = np.linspace(-1, 1, 2 * max(40, int(x / spacing / 3)) + 1)
     a = x / (1 + (x - flat) / flat * np.exp(-widest * unit))
     c = x - a
-    f = a + gamma**2 * c + d**2 * (1 / c + gamma**2 / a)
-    slope = 1 - gamma**2 + d**2 * (1 / c**2 - gamma**2 / a**2)
+    f = a + gamma**2 * c + d**2 * (1 / c + gamma**2 / a)  # α² T² / X
+    slope = 1 - gamma**2 + d**2 * (1 / c**2 - gamma**2 / a**2)  # df/da
     time = np.sqrt(x * f) / alpha
     curvature = time * (d**2 * (1 / c**3 + gamma**2 / a**3) / f - (slope / (2 * f)) ** 2)
     length = a * c / x * widest * (unit[1] - unit[0])

@@ -1,15 +1,19 @@
 """The smooth, flat-layered earth that stacking velocities imply under one place on the line."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import ndimage
 
 from . import rays
+from .interpolation import hats
 
 _LAYER = 0.024  # s of two-way time
 _SMOOTHING = 0.1  # s; Dix's derivative makes noise of anything finer
 _RAY_OFFSETS = 16
+_PRODUCT_RANGE = (0.4, 4)  # of a layer's two velocities, over the stacking velocity squared
+_GAMMA_RANGE = (1.2, 10)  # of a layer
 
 
 @dataclass(frozen=True)
@@ -31,11 +35,12 @@ class Medium:
         times = np.arange(velocity.size) * dt
         bases = np.arange(int(times[-1] / step) + 3) * step
         squared = np.interp(bases, times, velocity) ** 2
-        product = _smooth(np.diff(squared * bases) / step, step).clip(0.4 * squared[1:], 4 * squared[1:])
+        product = _smooth(np.diff(squared * bases) / step, step).clip(*np.outer(_PRODUCT_RANGE, squared[1:]))
         average = np.interp(bases, times, np.broadcast_to(gamma, times.shape))
         ratio = np.ones_like(product)
         if np.any(average != 1):
-            ratio = 1 / _smooth(np.diff(bases / (1 + average)) / step, step).clip(1 / 11, 1 / 2.2) - 1
+            down_share = _smooth(np.diff(bases / (1 + average)) / step, step)  # of each layer's time: 1 / (1 + γ)
+            ratio = 1 / down_share.clip(1 / (1 + _GAMMA_RANGE[1]), 1 / (1 + _GAMMA_RANGE[0])) - 1
         return cls(step, np.sqrt(product * ratio), np.sqrt(product / ratio))
 
     @property
@@ -67,8 +72,24 @@ class Medium:
         return offsets, (self.trace(offsets).conversion / offsets).T
 
 
-def control_points(velocity: np.ndarray, tolerance: float = 0.02, closest: int = 32, furthest: int = 128) -> np.ndarray:
-    """Bins between which a (bin, time) velocity field changes by about `tolerance`; both ends are among them."""
+Media = Sequence[tuple[int, Medium]]  # the earth along the line: rising bin numbers, and the medium at each
+
+
+def along_line(value: Callable[[Medium], np.ndarray], media: Media, bins: np.ndarray, times: np.ndarray) -> np.ndarray:
+    """Interpolate `value(medium)`, shaped (..., layer), between the media's bins and layers to (..., bin, time)."""
+    shares, layer_times = hats(bins, np.array([node for node, _ in media])), media[0][1].times
+    used = np.flatnonzero(shares.any(axis=1))
+    values = np.stack([value(media[k][1]) for k in used.tolist()], axis=-2)
+    on_times = np.apply_along_axis(lambda row: np.interp(times, layer_times, row), -1, values)
+    return shares[used].T @ on_times.astype(np.float32)
+
+
+def control_points(velocity: np.ndarray, tolerance: float, apart: tuple[int, int]) -> np.ndarray:
+    """Bins between which a (bin, time) velocity field changes by about `tolerance`; both ends are among them.
+
+    `apart` is the least and the greatest number of bins from one to the next.
+    """
+    closest, furthest = apart
     coarse = np.log(velocity[:, :: max(1, velocity.shape[1] // 32)])
     change = np.abs(np.diff(coarse, axis=0)).mean(axis=1) / tolerance
     progress = np.r_[0, np.cumsum(change.clip(1 / furthest, 1 / closest))]

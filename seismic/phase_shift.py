@@ -3,10 +3,12 @@
 import numpy as np
 from scipy import fft
 
+from .interpolation import hat
 from .jit import kernel
 
 _LAYER = 0.032  # s over which the velocity, and so the phase shift of one step, is held
 _FADE = 0.15  # share of the trace's length past its end, over which a component dies away before it wraps around
+_DIP_TAPER = 1.4  # the taper ends at this many times the largest dip
 
 
 def migrate(
@@ -42,9 +44,7 @@ def migrate(
     starts = np.arange(0, samples, every)
     layers = np.add.reduceat(velocity, starts) / np.diff(starts, append=samples)
     turn = (2 * np.pi * f * dt).astype(np.float32)
-    whole, none = np.sin(np.radians([max_dip, min(1.4 * max_dip, 90)])).astype(np.float32) + np.array(
-        [0, 1e-6], np.float32
-    )
+    whole, none = np.float32(np.sin(np.radians(max_dip))), np.float32(_last_sine(max_dip)) + np.float32(1e-6)
     image = _continue(waves, turn, np.pi * dt / (nx * spacing) * layers, every, samples, whole, none)
     return fft.irfft(image, nx, axis=0)[:bins]
 
@@ -61,12 +61,17 @@ def migrate_line(
     """Migrate with a velocity function at each of the rising bins `nodes`, and blend the images linearly."""
     image, bins = np.zeros(section.shape, np.float32), np.arange(len(section))
     for k, velocity in enumerate(velocities):
-        share = np.interp(bins, nodes, np.arange(len(nodes)) == k).astype(np.float32)
-        halo = int(velocity.sum() * dt / 2 * np.sin(np.radians(min(1.4 * max_dip, 90))) / spacing)
+        share = hat(bins, nodes, k)
+        halo = int(velocity.sum() * dt / 2 * _last_sine(max_dip) / spacing)
         first, last = np.flatnonzero(share)[[0, -1]]
         wide = slice(max(0, first - halo), last + 1 + halo)
         image[wide] += share[wide, None] * migrate(section[wide], dt, spacing, velocity, highest, max_dip)
     return image
+
+
+def _last_sine(max_dip: float) -> float:
+    """The sine of the dip at which the taper ends."""
+    return float(np.sin(np.radians(min(_DIP_TAPER * max_dip, 90))))
 
 
 @kernel
@@ -82,10 +87,10 @@ def _continue(
     end = np.uint64(turn.size)
     cos, sin, fading = np.empty_like(turn), np.empty_like(turn), np.empty_like(turn)
     for k in range(waves.shape[0]):
-        ar, ai, br, bi = waves[k, 0], waves[k, 1], waves[k, 2], waves[k, 3]
+        ar, ai, br, bi = waves[k, 0], waves[k, 1], waves[k, 2], waves[k, 3]  # a is +k, and b is -k
         travelled = np.zeros_like(turn)  # in trace lengths; beyond one, the data come from the wrap-around
         kept = np.ones_like(turn)
-        low = np.uint64(0)
+        low = np.uint64(0)  # frequencies below this are evanescent, or have faded out
         for layer in range(lateral.size):
             cutoff = np.float32(k * lateral[layer])
             while low < end and k > 0 and (turn[low] * min(none, one) <= cutoff or kept[low] == 0):

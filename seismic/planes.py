@@ -1,6 +1,6 @@
 """Offset planes: how traces are classed into them, and how one is regularised and migrated."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
@@ -8,7 +8,7 @@ import numpy as np
 from scipy import ndimage
 
 from . import binning, summation
-from .medium import Medium
+from .medium import Media
 
 _SLICE = 10  # bins; offsets within this much of each other share a summation curve
 
@@ -30,19 +30,20 @@ class OffsetPlanes:
 
     def of(self, offsets: np.ndarray) -> np.ndarray:
         """The plane of each offset."""
-        keys = offsets if self.edges[0] < 0 else np.abs(offsets)
-        return (np.searchsorted(self.edges, keys, side="right") - 1).clip(0, len(self) - 1)
+        return (np.searchsorted(self.edges, self._keys(offsets), side="right") - 1).clip(0, len(self) - 1)
 
     def centres(self, offsets: np.ndarray) -> np.ndarray:
         """The mean of the offsets in each plane, or the middle of an empty one."""
-        plane, keys = self.of(offsets), offsets if self.edges[0] < 0 else np.abs(offsets)
-        count, total = (np.bincount(plane, weights, len(self)) for weights in (None, keys))
+        count, total = (np.bincount(self.of(offsets), weights, len(self)) for weights in (None, self._keys(offsets)))
         return np.where(count > 0, total / np.maximum(count, 1), (self.edges[:-1] + self.edges[1:]) / 2)
+
+    def _keys(self, offsets: np.ndarray) -> np.ndarray:
+        return offsets if self.edges[0] < 0 else np.abs(offsets)
 
 
 def natural_width(offsets: np.ndarray, shot_interval: float, most: float) -> float:
     """A plane width (m) that leaves no holes between shots, and cuts these offsets into at most `most` planes."""
-    longest = float(np.abs(offsets).max()) * (1 + 1e-6) + 1e-3
+    longest = float(np.abs(offsets).max()) * (1 + 1e-6) + 1e-3  # or the longest would open a plane of its own
     return longest / max(1, int(min(most, longest / (2 * shot_interval))))
 
 
@@ -59,7 +60,7 @@ def image(
     offsets: np.ndarray,
     dt: float,
     spacing: float,
-    media: Sequence[tuple[int, Medium]],
+    media: Media,
     curves: Callable[..., summation.Curves],
     reach: int,
     output: slice,

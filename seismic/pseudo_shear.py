@@ -12,13 +12,15 @@ import numpy as np
 
 from . import rays
 from .filters import ramp
-from .gates import Event, Spread, delay, paste, stretch
+from .gates import Event, Records, delay, paste, stretch
 from .smoothing import smooth
 
 _APERTURE = 1.2  # the integral reaches this much beyond the legs of the farthest S-S ray
 _EDGE = 0.25  # the share of the aperture that is tapered
 _SINES = np.sin(np.radians(np.linspace(0, 88, 600)))
 _PERIOD = 3  # the transform's length over the gate's, which leaves room for what does not interfere constructively
+_VP_SPAN, _VS_SPAN = 1.06, 1.25  # the factors within which a gate's own velocities are sought
+_CLASSES = 16  # of offset, in the fit of an event's amplitude
 
 
 class Gate(NamedTuple):
@@ -31,10 +33,12 @@ class Gate(NamedTuple):
     vps: float
     length: float
     """Of the P-S window, s. The P-P window covers the same beds."""
-    gradients: tuple[float, float] = (0.0, 0.0)
-    """d ln(velocity) / d ln(time) of `vp` and of `vps`."""
+    vp_gradient: float = 0.0
+    """d ln(velocity) / d ln(time), as is `vps_gradient`."""
+    vps_gradient: float = 0.0
 
     def times(self, along: np.ndarray | float) -> tuple[np.ndarray, np.ndarray]:
+        """The P-P and the P-S time at these positions."""
         along = np.asarray(along)
         return np.interp(along, self.along, self.pp_time), np.interp(along, self.along, self.ps_time)
 
@@ -43,7 +47,7 @@ class Gate(NamedTuple):
         return 2 * ps - pp
 
 
-class Layer(NamedTuple):
+class Overburden(NamedTuple):
     """One layer that stands for all above a reflector: its two-way vertical times and its NMO velocities."""
 
     pp_time: float
@@ -54,12 +58,15 @@ class Layer(NamedTuple):
     """The share by which the reflector's times grow with each metre along the line."""
 
     @classmethod
-    def above(cls, gate: Gate, along: float) -> "Layer":
+    def above(cls, gate: Gate, along: float) -> "Overburden":
         pp, ss = float(gate.times(along)[0]), float(gate.ss_time(along))
-        square = ((pp + ss) * gate.vps**2 - pp * gate.vp**2) / ss
-        vs = float(np.sqrt(np.clip(square, *(gate.vp * pp / ss * np.array([0.7, 1.6])) ** 2)))
-        ends = np.clip(along + np.array([-1, 1]) * gate.vp * pp / 8, gate.along[0], gate.along[-1])
-        return cls(pp, ss, gate.vp, vs, float(np.diff(gate.ss_time(ends))[0] / (ss * max(np.ptp(ends), 1.0))))
+        square = ((pp + ss) * gate.vps**2 - pp * gate.vp**2) / ss  # t_ps Vps² is the mean of t_pp Vp² and t_ss Vs²
+        isotropic = gate.vp * pp / ss
+        vs = float(np.sqrt(np.clip(square, (0.7 * isotropic) ** 2, (1.6 * isotropic) ** 2)))
+        reach = gate.vp * pp / 8  # a quarter of the depth
+        ends = np.clip([along - reach, along + reach], gate.along[0], gate.along[-1])
+        slope = np.diff(gate.ss_time(ends))[0] / (ss * max(np.ptp(ends), 1.0))
+        return cls(pp, ss, gate.vp, vs, float(slope))
 
     def offsets(self, sine: np.ndarray | float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The P-P, P-S and S-S offsets of the rays whose P legs leave the vertical by an angle with this sine."""
@@ -105,7 +112,7 @@ def select(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Which traces, between these positions, `add_event` may use as P-P traces and as P-S traces."""
     centre, distance = float(bins.mean()), np.abs(receiver - source)
-    pp, ps, ss = Layer.above(gate, centre).offsets(np.sin(np.radians(angle)))
+    pp, ps, ss = Overburden.above(gate, centre).offsets(np.sin(np.radians(angle)))
     converted = (distance < _APERTURE * ps) & (np.abs(receiver - centre) < np.ptp(bins) / 2 + 0.6 * ss + mix)
     first, last = source[converted].min(initial=np.inf), source[converted].max(initial=-np.inf)
     return (distance < _APERTURE * pp) & (source >= first) & (source <= last), converted
@@ -115,8 +122,8 @@ def add_event(
     gathers: np.ndarray,
     offsets: np.ndarray,
     bins: np.ndarray,
-    pp: Spread,
-    ps: Spread,
+    pp: Records,
+    ps: Records,
     gate: Gate,
     *,
     band: tuple[float, float],
@@ -129,9 +136,11 @@ def add_event(
     event if its three legs were recorded and its P legs are within `angle` degrees of the vertical. Midpoints within
     `mix` m of a bin are averaged along the gate.
     """
-    ps = ps.select(select(gate, bins, angle, mix, ps.source, ps.receiver)[1])
+    _, as_ps = select(gate, bins, angle, mix, ps.source, ps.receiver)
+    ps = ps.select(as_ps)
     shots, receivers, centre = np.unique(ps.source), np.unique(ps.receiver), float(bins.mean())
-    pp = pp.select(select(gate, bins, angle, mix, pp.source, pp.receiver)[0] & np.isin(pp.source, shots))
+    as_pp, _ = select(gate, bins, angle, mix, pp.source, pp.receiver)
+    pp = pp.select(as_pp & np.isin(pp.source, shots))
     if min(shots.size, receivers.size, np.unique(pp.receiver).size) < 3:
         return np.zeros(gathers.shape[:2], bool)
 
@@ -157,13 +166,15 @@ def add_event(
     return live
 
 
-def _pp_leg(pp: Spread, gate: Gate, centre: float, frequencies: np.ndarray, shots: np.ndarray) -> tuple[_Leg, Layer]:
+def _pp_leg(
+    pp: Records, gate: Gate, centre: float, frequencies: np.ndarray, shots: np.ndarray
+) -> tuple[_Leg, Overburden]:
     """The P-P matrix, with its receivers moved to where the shots are, and the layer with the Vp that it shows."""
-    layer, middle = Layer.above(gate, centre), (pp.source + pp.receiver) / 2
+    layer, middle = Overburden.above(gate, centre), (pp.source + pp.receiver) / 2
     length = gate.length * 2 * layer.pp_time / (layer.pp_time + layer.ss_time)
-    widened = stretch(pp.distance, layer.pp_time, gate.vp, gate.gradients[0])
+    widened = stretch(pp.distance, layer.pp_time, gate.vp, gate.vp_gradient)
     event = Event(pp, middle, gate.times(middle)[0], widened, length, frequencies)
-    vp = event.near(centre).best_velocity(layer.pp_moveout, layer.vp, 1.06)
+    vp = event.near(centre).best_velocity(layer.pp_moveout, layer.vp, _VP_SPAN)
     windows = event.windows(layer.pp_moveout(pp.distance, vp))
     spectra, weight = (_gridded(values, pp, shots) for values in windows)
 
@@ -182,14 +193,14 @@ def _pp_leg(pp: Spread, gate: Gate, centre: float, frequencies: np.ndarray, shot
     return _Leg(flat * spectra * delay(frequencies, relief), flat * size), layer._replace(vp=vp)
 
 
-def _ps_leg(ps: Spread, gate: Gate, centre: float, frequencies: np.ndarray) -> tuple[_Leg, Layer]:
+def _ps_leg(ps: Records, gate: Gate, centre: float, frequencies: np.ndarray) -> tuple[_Leg, Overburden]:
     """The P-S matrix, and the layer with the Vs that it shows."""
-    layer, shots, receivers = Layer.above(gate, centre), np.unique(ps.source), np.unique(ps.receiver)
+    layer, shots, receivers = Overburden.above(gate, centre), np.unique(ps.source), np.unique(ps.receiver)
     depth, gamma = layer.vp * layer.pp_time / 2, layer.ss_time / layer.pp_time
     point = ps.source + rays.conversion_point(ps.receiver - ps.source, depth, gamma)
     time, ps_time = gate.times(point)[1], float(gate.times(centre)[1])
-    event = Event(ps, point, time, stretch(ps.distance, ps_time, gate.vps, gate.gradients[1]), gate.length, frequencies)
-    vs = event.near(centre).best_velocity(layer.ps_moveout, layer.vs, 1.25)
+    event = Event(ps, point, time, stretch(ps.distance, ps_time, gate.vps, gate.vps_gradient), gate.length, frequencies)
+    vs = event.near(centre).best_velocity(layer.ps_moveout, layer.vs, _VS_SPAN)
     windows = event.windows(layer.ps_moveout(ps.distance, vs))
     spectra, weight, relief = (_gridded(values, ps, shots) for values in (*windows, time - ps_time))
 
@@ -207,11 +218,11 @@ def _integral(pp: np.ndarray, ps: np.ndarray, shots: np.ndarray, receivers: np.n
     return (ps * ~behind).transpose(0, 2, 1) @ (pp.conj() @ (ps * behind))
 
 
-def _gridded(values: np.ndarray, spread: Spread, shots: np.ndarray) -> np.ndarray:
+def _gridded(values: np.ndarray, records: Records, shots: np.ndarray) -> np.ndarray:
     """(..., trace) to (..., shot, receiver), with zeros where nothing was recorded."""
-    receivers, column = np.unique(spread.receiver, return_inverse=True)
+    receivers, column = np.unique(records.receiver, return_inverse=True)
     grid = np.zeros((*values.shape[:-1], shots.size, receivers.size), values.dtype)
-    grid[..., np.searchsorted(shots, spread.source), column] = values
+    grid[..., np.searchsorted(shots, records.source), column] = values
     return grid
 
 
@@ -219,14 +230,15 @@ def _amplitude(spectra: np.ndarray, offset: np.ndarray, live: np.ndarray, powers
     """The event's amplitude at each frequency as a polynomial in offset, from the power that neighbours share."""
     both, scaled = live[:, 1:] & live[:, :-1], offset / offset[live].max(initial=1)
     shared = np.real(spectra[..., 1:] * spectra[..., :-1].conj())[:, both]
-    classes = ((scaled[:, 1:] + scaled[:, :-1])[both, None] * 8).astype(np.intp) == np.arange(17)
+    between, numbers = (scaled[:, 1:] + scaled[:, :-1])[both, None] / 2, np.arange(_CLASSES + 1)
+    classes = (between * _CLASSES).astype(np.intp) == numbers
     count = classes.sum(axis=0)
     size = np.sqrt(np.maximum(smooth(shared @ classes, _PERIOD, axis=0), 0) * count)  # times the count, as a weight
-    fit = np.linalg.lstsq(((np.arange(17)[:, None] + 0.5) / 16) ** powers * count[:, None], size.T)[0]
+    fit = np.linalg.lstsq(((numbers[:, None] + 0.5) / _CLASSES) ** powers * count[:, None], size.T)[0]
     return np.maximum(np.tensordot(fit, scaled[..., None] ** powers, (0, 2)), 0).astype(np.float32)
 
 
-def _pairs(ps: Spread, receivers: np.ndarray, layer: Layer, longest: float) -> tuple[np.ndarray, ...]:
+def _pairs(ps: Records, receivers: np.ndarray, layer: Overburden, longest: float) -> tuple[np.ndarray, ...]:
     """Indices of the receivers x4 <= x3 that both recorded the P-S leg of their S-S ray."""
     index = np.searchsorted(receivers, ps.receiver)
     behind, ahead = np.zeros((2, receivers.size))
@@ -249,6 +261,6 @@ def _bin(
     return total / np.maximum(fold, 0.25), fold >= 0.25
 
 
-def _edge_taper(offset: np.ndarray, spread: Spread) -> np.ndarray:
-    reach = spread.distance.max()
+def _edge_taper(offset: np.ndarray, records: Records) -> np.ndarray:
+    reach = records.distance.max()
     return (1 - ramp(offset, (1 - _EDGE) * reach, 1.02 * reach)).astype(np.float32)

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import fft, ndimage
 
 from . import splines
+from .interpolation import bilinear, parabolic_peak
 
 _TRIALS = 9
 
@@ -27,6 +28,7 @@ def scan(
     parabola = (offsets / (np.abs(offsets).max() or 1)) ** 2
     # Turning about the mean offset keeps the stack's events still, so they stay under the same window.
     parabola = parabola - np.average(parabola, weights=fold.sum(axis=(1, 2)) + 1e-9)
+    # Power is summed in cells of half the window first, which makes the smoothing cheap.
     cell = (max(1, int(window[0] / 2)), max(1, int(window[1] / dt / 2)))
     sigma = (window[0] / cell[0], window[1] / dt / cell[1])
     powers = []
@@ -39,17 +41,8 @@ def scan(
     delay, sharpness = _peaks(np.array(powers), trials)
     trust = ndimage.gaussian_filter(sharpness, sigma)
     delay = ndimage.gaussian_filter(delay * sharpness, sigma) / (trust + 0.02 * trust.mean() + 1e-30)
-    return expand(delay, *((np.arange(n) + 0.5) / s - 0.5 for n, s in zip(gathers.shape[1:], cell, strict=True)))
-
-
-def expand(field: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
-    """A coarse field at fractional `rows` and `columns`: linear within it, and constant beyond."""
-    field = field.astype(np.float32)
-    for at in (rows, columns):
-        at = at.clip(0, len(field) - 1)
-        low, share = at.astype(int), (at % 1).astype(np.float32)[:, None]
-        field = (field[low] * (1 - share) + field[np.minimum(low + 1, len(field) - 1)] * share).T
-    return np.ascontiguousarray(field)
+    rows, columns = ((np.arange(count) + 0.5) / step - 0.5 for count, step in zip(gathers.shape[1:], cell, strict=True))
+    return bilinear(delay, rows, columns)
 
 
 def flatten(traces: np.ndarray, share: np.ndarray | float, dt: float, delay: np.ndarray) -> np.ndarray:
@@ -57,16 +50,10 @@ def flatten(traces: np.ndarray, share: np.ndarray | float, dt: float, delay: np.
     return splines.sample(traces, np.arange(traces.shape[1]) + np.reshape(share, (-1, 1)) ** 2 * delay / dt)
 
 
-def semblance(gathers: np.ndarray, fold: np.ndarray) -> np.ndarray:
-    """The power of the stack and that of the gathers, each weighted by fold: their ratio is 1 if all agree."""
-    stacked = (gathers * fold).sum(axis=0) ** 2 / np.maximum(fold.sum(axis=0), 1e-6)
-    return np.array([stacked.sum(dtype=float), (gathers**2 * fold).sum(dtype=float)])
-
-
 def _peaks(powers: np.ndarray, trials: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The best trial, refined by a parabola, and how sharp its peak is beside the mean power."""
     best = powers.argmax(axis=0).clip(1, trials.size - 2)
     before, middle, after = (np.take_along_axis(powers, best[None] + k, 0)[0] for k in (-1, 0, 1))
+    shift, _ = parabolic_peak(before, middle, after)
     bend = np.maximum(2 * middle - before - after, 0)
-    shift = ((after - before) / (2 * bend + 1e-30)).clip(-1, 1)
     return trials[best] + shift * (trials[1] - trials[0]), bend / (middle + 0.3 * powers.mean() + 1e-30)

@@ -1,18 +1,13 @@
 """Station delays from the correlations of traces with their stack. Delays are in samples, positive when late."""
 
 import numpy as np
-from scipy import ndimage, sparse
+from scipy import ndimage
 
+from .binning import sum_by
 from .jit import kernel
 from .shift import best_lags, correlate
 
-MIX = np.array([0.3, 0.7, 1.0, 0.7, 0.3], np.float32)  # of neighbouring bins in a pilot
-
-
-def sum_by(index: np.ndarray, rows: np.ndarray, count: int) -> np.ndarray:
-    """The sums of the `rows` that share an `index`, from 0 to `count` - 1."""
-    ones = np.ones(len(index), np.float32)
-    return sparse.csr_array((ones, (index, np.arange(len(index)))), (count, len(index))) @ rows
+_MIX = np.array([0.3, 0.7, 1.0, 0.7, 0.3], np.float32)  # of neighbouring bins in a pilot
 
 
 @kernel
@@ -51,7 +46,7 @@ def _pilots(
 
 def mixed(sums: np.ndarray) -> np.ndarray:
     """Each bin with a share of its neighbours."""
-    return ndimage.convolve1d(sums, MIX, axis=0, mode="constant")
+    return ndimage.convolve1d(sums, _MIX, axis=0, mode="constant")
 
 
 def station_delays(correlations: np.ndarray, station: np.ndarray, count: int) -> np.ndarray:

@@ -11,6 +11,7 @@ import numpy as np
 _WINDOW = (-0.02, 0.08)  # s about the first break
 _ON_THE_LINE = 0.5  # m; a path that strays less than this from the line's direction is surveying error
 _PARALLEL = 0.8  # mean resultant of the doubled azimuths, above which a crew aimed all the geophones one way
+_LARGEST_ERROR = 10  # degrees, of an azimuth that counts as measured
 
 
 class Orientation(NamedTuple):
@@ -77,13 +78,12 @@ def orient(
         return np.bincount(station, np.real(values), line.size) + 1j * np.bincount(station, np.imag(values), line.size)
 
     toward = np.exp(1j * np.radians(heading))
-    votes = toward**2 * axis.conj()
+    votes = toward**2 * axis.conj()  # each trace's estimate of twice the azimuth
     doubled, sense = total(votes), total(toward * kick.conj())
+    count = np.bincount(station, np.abs(kick), line.size)  # of live traces
     across = np.imag(votes * np.exp(-1j * np.angle(doubled))[station])
     error = np.degrees(np.sqrt(np.bincount(station, across**2, line.size)) / np.maximum(np.abs(doubled), 1e-9) / 2)
-    known = (
-        (np.abs(doubled) > 0.3 * np.bincount(station, np.abs(kick), line.size)) & (np.abs(doubled) > 1) & (error < 10)
-    )
+    known = (np.abs(doubled) > 0.3 * count) & (np.abs(doubled) > 1) & (error < _LARGEST_ERROR)
     measured = np.where(known, _with_sense(doubled, sense), np.nan)
     if not known.any():
         return Orientation(line, measured, error)

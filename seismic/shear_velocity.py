@@ -6,6 +6,7 @@ import numpy as np
 
 from . import dix, splines, wavelet
 from .gates import cut, delay, power
+from .interpolation import parabolic_peak
 from .smoothing import smooth
 
 
@@ -68,10 +69,8 @@ def pick(
     if best in (0, velocities.size - 1):
         return Pick(start, np.nan, 0.0, semblance)
 
-    before, peak, after = semblance[best - 1 : best + 2]
-    velocity = velocities[best] * (velocities[1] / velocities[0]) ** (
-        (before - after) / (before - 2 * peak + after) / 2
-    )
+    shift, _ = parabolic_peak(*semblance[best - 1 : best + 2])
+    velocity = velocities[best] * (velocities[1] / velocities[0]) ** shift
     reach = float(offsets[energy.sum(axis=0) > 0.05 * energy.sum(axis=0).max()].max())
     lags = np.linspace(-length / 2, length / 2, 101)
     envelope = power(stacks[:, :, best].T @ delay(frequencies, -lags))

@@ -2,9 +2,11 @@
 
 import numpy as np
 
+from .interpolation import parabolic_peak
 from .jit import kernel
 
 TAPS = 8
+_BAND = 0.66  # of the Nyquist frequency, over which the sinc is fitted
 
 
 def _farrow() -> np.ndarray:
@@ -13,7 +15,7 @@ def _farrow() -> np.ndarray:
     It is true to about 1 % up to 0.65 of the Nyquist frequency (Farrow, 1988).
     """
     taps, fractions = np.arange(TAPS) - (TAPS // 2 - 1), np.array([0, 0.25, 0.75, 1])
-    sincs = np.linalg.solve(np.sinc(0.66 * (taps[:, None] - taps)), np.sinc(0.66 * (taps[:, None] - fractions)))
+    sincs = np.linalg.solve(np.sinc(_BAND * (taps[:, None] - taps)), np.sinc(_BAND * (taps[:, None] - fractions)))
     return np.linalg.solve(np.vander(fractions, increasing=True), sincs.T).round(8).astype(np.float32, order="C")
 
 
@@ -92,5 +94,5 @@ def best_lags(correlations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     rows = np.arange(len(correlations))
     top = correlations[:, 1:-1].argmax(axis=1) + 1
     before, peak, after = (correlations[rows, top + k].astype(float) for k in (-1, 0, 1))
-    step = np.clip((after - before) / np.maximum(2 * (2 * peak - before - after), 1e-30), -1, 1)
-    return np.where(peak > 0, top + step - correlations.shape[1] // 2, 0.0), peak + (after - before) * step / 4
+    step, height = parabolic_peak(before, peak, after)
+    return np.where(peak > 0, top + step - correlations.shape[1] // 2, 0.0), height

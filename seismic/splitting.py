@@ -14,6 +14,7 @@ from scipy import fft
 from . import smoothing, wavelet
 from .filters import padded_length, ramp
 from .gates import stretch
+from .interpolation import hats
 from .rotation import rotate, wrapped
 
 MEASURED, NO_SIGNAL, LEAKAGE, UNEXPLAINED = "measured", "no transverse signal", "copy of radial", "not splitting"
@@ -21,7 +22,8 @@ MEASURED, NO_SIGNAL, LEAKAGE, UNEXPLAINED = "measured", "no transverse signal", 
 _APART = 2  # bins; nearer ones share traces, and so their noise
 _BLEND = 0.02  # s on either side of a layer's top, over which its correction fades in
 _FAINT = 0.002  # transverse over radial signal energy, below which imperfect rotation explains it as well
-_ANGLES = np.arange(-90, 90, 0.5)
+_ANGLE_STEP = 0.5
+_ANGLES = np.arange(-90, 90, _ANGLE_STEP)
 
 
 class Layer(NamedTuple):
@@ -48,7 +50,7 @@ def unsplit(
     """Advance the slow wave by `delay` from the time `top` on. Each of the three may vary by trace."""
     fast, slow = rotate(radial, transverse, angle)
     time = np.arange(slow.shape[1], dtype=np.float32) * np.float32(dt) - np.reshape(top, (-1, 1)).astype(np.float32)
-    slow += (advanced(slow, dt, delay) - slow) * ramp(time, -_BLEND, _BLEND)
+    slow += (_advanced(slow, dt, delay) - slow) * ramp(time, -_BLEND, _BLEND)
     return rotate(fast, slow, -angle)
 
 
@@ -128,14 +130,15 @@ def find_layers(radial: np.ndarray, transverse: np.ndarray, dt: float, width: fl
     frequency = wavelet.mean_frequency(radial, dt)
     edges = np.unique(np.r_[np.arange(0, radial.shape[1], max(round(0.6 / frequency / dt), 1)), radial.shape[1]])
     weights = _weights(radial, transverse, dt)
-    lateral = _lateral(len(radial), places(len(radial), max(width, len(radial) / 8)))
+    lateral = hats(np.arange(len(radial)), places(len(radial), max(width, len(radial) / 8)))
     gram = _gram(radial, transverse, dt, weights, lateral, edges, np.linspace(0, longest, 21))
+    # (place, edge, delay, angle), summed from the top down to each edge
     energy = np.cumsum(np.pad(_energy(gram, _ANGLES[::6]), ((0, 0), (1, 0), (0, 0), (0, 0))), axis=1)
     # A cut must gain a share of the transverse signal, and more than fitting noise would.
     chance = np.average(transverse**2, weights=weights + 1e-30) * weights.mean() / (frequency * dt)
     price = 0.02 * max(energy[:, -1, 0, 0].sum(), 0) + 10 * len(lateral) * chance
 
-    shortest = min(5, edges.size - 1)
+    shortest = min(5, edges.size - 1)  # cells in a layer: three periods
     cost, previous = np.r_[0.0, np.full(edges.size - 1, np.inf)], np.zeros(edges.size, int)
     for end in range(shortest, edges.size):
         starts = slice(end - shortest + 1)
@@ -155,9 +158,10 @@ def _measure(
     centres: np.ndarray,
     longest: float,
 ) -> Layer:
+    """Search the angles and delays in one `window` of time, at each of the places `centres`."""
     first, last = np.clip(np.rint(np.array(window) / dt).astype(int), 0, radial.shape[1])
     weights = _weights(radial, transverse, dt) * wavelet.taper(radial.shape[1], dt, window).astype(np.float32)
-    lateral, delays = _lateral(len(radial), centres), np.linspace(0, longest, 81)
+    lateral, delays = hats(np.arange(len(radial)), centres), np.linspace(0, longest, 81)
     kept = slice(max(first - 16, 0), last + round(longest / dt) + 16)
     radial, transverse, weights = radial[:, kept], transverse[:, kept], weights[:, kept]
     gram = _gram(radial, transverse, dt, weights, lateral, np.array([0, radial.shape[1]]), delays)
@@ -166,10 +170,10 @@ def _measure(
     def total(values: np.ndarray) -> np.ndarray:
         return lateral @ values.sum(axis=1, dtype=float)
 
-    rr, rt, tt = (
-        total(_shared(a, b) * weights) for a, b in ((radial, radial), (radial, transverse), (transverse,) * 2)
-    )
-    recorded = total(transverse**2 * weights)
+    rr = total(_shared(radial, radial) * weights)
+    rt = total(_shared(radial, transverse) * weights)
+    tt = total(_shared(transverse, transverse) * weights)
+    recorded = total(transverse**2 * weights)  # signal and noise
     freedom = np.maximum(total(weights > 0.1 * weights.mean()) * dt * wavelet.mean_frequency(radial + 1e-30, dt), 1)
     least = energy.min(axis=(1, 2))
     # Turned geophones put a plain copy of the radial on the transverse, which splitting would partly explain.
@@ -179,8 +183,8 @@ def _measure(
     noise = np.maximum(recorded - tt + np.abs(least), 0) / freedom
     region = energy <= (least + 6 * noise)[:, None, None]  # χ² with two degrees of freedom, at 95 %
     lag, turn = np.unravel_index(energy.reshape(len(energy), -1).argmin(axis=1), energy.shape[1:])
-    angle_error = np.max(region.any(axis=1) * np.abs(wrapped(_ANGLES - _ANGLES[turn, None], 180)), axis=1) + 0.25
-    delay_error = np.max(region.any(axis=2) * np.abs(delays - delays[lag, None]), axis=1) + delays[1] / 2
+    angle_error = _half_width(region.any(axis=1), wrapped(_ANGLES - _ANGLES[turn, None], 180), _ANGLE_STEP)
+    delay_error = _half_width(region.any(axis=2), delays - delays[lag, None], delays[1])
     poor = (least > 0.4 * not_a_copy) | (angle_error > 25) | (lag == delays.size - 1)
     faint, copied = not_a_copy <= threshold, (tt > 2 * threshold) & (not_a_copy < 0.3 * tt)
     verdict = np.select([faint & copied, faint, poor], [LEAKAGE, NO_SIGNAL, UNEXPLAINED], MEASURED)
@@ -197,6 +201,11 @@ def _measure(
     return Layer(*window, _ANGLES[turn], delays[lag], angle_error, delay_error, removed, confidence, verdict)
 
 
+def _half_width(inside: np.ndarray, departure: np.ndarray, step: float) -> np.ndarray:
+    """For each place, the largest departure from the best trial that is `inside` the region, and half a `step`."""
+    return np.max(inside * np.abs(departure), axis=1) + step / 2
+
+
 def _gram(
     radial: np.ndarray,
     transverse: np.ndarray,
@@ -209,7 +218,7 @@ def _gram(
     """Products (place, time cell, delay, 3, 3) of the three traces that a corrected transverse is a sum of."""
     gram = np.empty((len(lateral), edges.size - 1, delays.size, 3, 3), np.float32)
     for k, delay in enumerate(delays):
-        parts = radial - advanced(radial, dt, delay), transverse, advanced(transverse, dt, delay)
+        parts = radial - _advanced(radial, dt, delay), transverse, _advanced(transverse, dt, delay)
         for i, j in zip(*np.triu_indices(3), strict=True):
             product = lateral @ (_shared(parts[i], parts[j]) * weights)
             gram[:, :, k, i, j] = gram[:, :, k, j, i] = np.add.reduceat(product, edges[:-1], axis=1)
@@ -224,6 +233,7 @@ def _energy(gram: np.ndarray, angles: np.ndarray) -> np.ndarray:
 
 
 def _shared(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    """The product of two stacks without their noise: each trace of one times a nearby trace of the other."""
     product = np.zeros_like(a)
     product[:-_APART] = (a[:-_APART] * b[_APART:] + a[_APART:] * b[:-_APART]) / 2
     return product
@@ -235,12 +245,8 @@ def _weights(radial: np.ndarray, transverse: np.ndarray, dt: float) -> np.ndarra
     return (radial != 0) / (energy + np.float32(0.1 * np.mean(energy) + 1e-30))
 
 
-def _lateral(traces: int, centres: np.ndarray) -> np.ndarray:
-    """Triangular weights, (place, trace), that add up to 1 on each trace."""
-    return np.array([np.interp(np.arange(traces), centres, row) for row in np.eye(centres.size)], np.float32)
-
-
-def advanced(traces: np.ndarray, dt: float, by: np.ndarray | float) -> np.ndarray:
+def _advanced(traces: np.ndarray, dt: float, by: np.ndarray | float) -> np.ndarray:
+    """The traces `by` s earlier, up to 0.1 s. A phase shift is exact, so it leaves nothing on the transverse."""
     length = padded_length(traces.shape[1], dt, 0.1)
     phase = (2 * np.pi * fft.rfftfreq(length, dt) * np.reshape(by, (-1, 1))).astype(np.float32)
     return fft.irfft(fft.rfft(traces, length) * (np.cos(phase) + 1j * np.sin(phase)), length)[:, : traces.shape[1]]

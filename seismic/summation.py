@@ -5,14 +5,15 @@ points adds a whole row of traces at once. The curve is carried into NMO-correct
 moveout, so flat events come out where they went in, whichever formula corrected them.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import fft
 
+from .interpolation import hat, parabolic_peak
 from .jit import kernel
-from .medium import Medium
+from .medium import Media, Medium
 
 _OVERSAMPLING = 2
 _STRIP = 64  # output traces summed together; a fixed count lets the compiler keep the loop in vector registers
@@ -62,27 +63,27 @@ def sum_plane(
     plane: np.ndarray,
     dt: float,
     spacing: float,
-    media: Sequence[tuple[int, Medium]],
+    media: Media,
     curves: Callable[[Medium], Curves],
     output: slice = slice(None),
 ) -> tuple[np.ndarray, np.ndarray]:
     """Sum a (bin, time) plane along `curves`, for the bins `output`.
 
-    `media` pairs rising bin numbers with the earth there; images made with neighbouring media are blended
-    linearly. Returns the image, and for each time the lag (bins) from which flat reflectors came.
+    Images made with neighbouring media are blended linearly. Returns the image, and for each time the lag (bins)
+    from which flat reflectors came.
     """
     first, last, _ = output.indices(len(plane))
     nodes, samples = np.array([b for b, _ in media]), plane.shape[1]
     operators, shares = [], []
     for k, (_, medium) in enumerate(media):
-        share = np.interp(np.arange(first, last), nodes, np.arange(nodes.size) == k).astype(np.float32)
+        share = hat(np.arange(first, last), nodes, k)
         if share.any():
             operators.append(Operator.design(curves(medium), medium.step, dt, spacing))
             shares.append(share)
     steepest = max(np.abs(np.diff(op.sample) * (op.weight[:, 1:] > 0)).max() for op in operators)
     widths = _WIDTHS[: np.searchsorted(_WIDTHS, steepest * _OVERSAMPLING) + 1]
     bank = _triangles(_half_derivative(plane, dt), widths)
-    level = np.searchsorted(widths, np.arange(widths[-1] + 1))
+    level = np.searchsorted(widths, np.arange(widths[-1] + 1))  # the copy in the bank that suits each half-width
     image = np.zeros((samples, last - first), np.float32)
     for op, share in zip(operators, shares, strict=True):
         start, stop = np.flatnonzero(share)[[0, -1]] + [0, 1]
@@ -103,9 +104,8 @@ def _lowest(time: np.ndarray, lag: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The least time of each row, by a parabola through three points, and its lag."""
     rows = np.arange(len(time))
     at = time.argmin(axis=1).clip(1, time.shape[1] - 2)
-    before, middle, after = (time[rows, at + k] for k in (-1, 0, 1))
-    shift = ((before - after) / np.maximum(2 * (before - 2 * middle + after), 1e-12)).clip(-1, 1)
-    return middle - (before - after) * shift / 4, lag[rows, at] + shift * (lag[rows, at + 1] - lag[rows, at - 1]) / 2
+    shift, top = parabolic_peak(*(-time[rows, at + k] for k in (-1, 0, 1)))
+    return -top, lag[rows, at] + shift * (lag[rows, at + 1] - lag[rows, at - 1]) / 2
 
 
 def _half_derivative(plane: np.ndarray, dt: float) -> np.ndarray:
@@ -154,7 +154,11 @@ def _sum(
     first: int,
     image: np.ndarray,
 ) -> None:
-    """Add the bank's rows into `image`, whose width is whole strips and whose first column is the bin `first`."""
+    """Add the bank's rows into `image`, whose width is whole strips and whose first column is the bin `first`.
+
+    For each output time, the curve is first turned into taps: a place in the bank, and the weights of the sample
+    there (`early`) and of the next (`late`). Each tap then adds a strip of neighbouring traces at once.
+    """
     _, fine, bins = bank.shape
     source, points = bank.reshape(-1), lag.shape[1]
     at, across, size = np.empty((3, points), np.float32)

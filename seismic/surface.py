@@ -7,7 +7,10 @@ from scipy import sparse
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 from scipy.sparse.linalg import splu
 
-OFFSET_CLASSES = 30
+from .robust import deviation
+
+OFFSET_CLASSES = 30  # at most
+_CLASS_TRACES = 40  # at least
 DAMPING = 0.1  # in traces; it gives the mean to the offset term, and nothing to a station without data
 
 
@@ -27,9 +30,10 @@ def decompose(
     """Fit `values` (trace, measure), such as log amplitudes, by least squares that discounts outlying traces."""
     shots, receivers = int(shot.max()) + 1, int(receiver.max()) + 1
     values, distance = values[usable], np.abs(offset[usable])
-    edges = np.quantile(distance, np.linspace(0, 1, int(np.clip(len(values) // 40, 1, OFFSET_CLASSES)) + 1)[1:-1])
-    ring = np.unique(np.searchsorted(edges, distance), return_inverse=True)[1]
-    columns = np.column_stack([shot[usable], shots + receiver[usable], shots + receivers + ring])
+    classes = int(np.clip(len(values) // _CLASS_TRACES, 1, OFFSET_CLASSES))
+    edges = np.quantile(distance, np.linspace(0, 1, classes + 1)[1:-1])
+    offset_class = np.unique(np.searchsorted(edges, distance), return_inverse=True)[1]
+    columns = np.column_stack([shot[usable], shots + receiver[usable], shots + receivers + offset_class])
     design = sparse.csr_array((np.ones(columns.size), columns.ravel(), np.arange(0, columns.size + 1, 3)))
     damping = sparse.diags_array(np.where(np.arange(columns.max() + 1) < shots + receivers, DAMPING, 1e-9))
 
@@ -45,12 +49,8 @@ def decompose(
     level, weights = values.mean(axis=1, keepdims=True), np.ones(len(values))
     for _ in range(2):
         misfit = (level - design @ fit(level, weights))[:, 0]
-        weights = 1 / (1 + (misfit / (3 * _scatter(misfit) + 1e-6)) ** 2)
+        weights = 1 / (1 + (misfit / (3 * deviation(misfit) + 1e-6)) ** 2)
     terms = fit(values, weights)
-    source, station, rings = np.split(terms, [shots, shots + receivers])
-    before, after = level[:, 0] - rings.mean(axis=1)[ring], level[:, 0] - design @ terms.mean(axis=1)
-    return Terms(source, station, rings, _scatter(before), _scatter(after))
-
-
-def _scatter(values: np.ndarray) -> float:
-    return 1.4826 * float(np.median(np.abs(values - np.median(values))))
+    by_source, by_receiver, by_offset = np.split(terms, [shots, shots + receivers])
+    before, after = level[:, 0] - by_offset.mean(axis=1)[offset_class], level[:, 0] - design @ terms.mean(axis=1)
+    return Terms(by_source, by_receiver, by_offset, deviation(before), deviation(after))

@@ -4,8 +4,6 @@ Gathers and their fold are (offset, bin, time). Values that depend on the earth 
 gathers' shape where the earth changes along the line.
 """
 
-from collections.abc import Callable, Sequence
-
 import numpy as np
 
 from . import reflectivity
@@ -26,18 +24,6 @@ def incidence(medium: Medium, offsets: np.ndarray) -> np.ndarray:
     return np.degrees(medium.trace(np.abs(offsets)).incidence.T)
 
 
-def along_line(
-    value: Callable[[Medium], np.ndarray], media: Sequence[tuple[int, Medium]], bins: np.ndarray, times: np.ndarray
-) -> np.ndarray:
-    """Interpolate `value(medium)`, shaped (..., layer), between the media's bins and layers to (..., bin, time)."""
-    nodes, layer_times = np.array([b for b, _ in media]), media[0][1].times
-    shares = np.array([np.interp(bins, nodes, row) for row in np.eye(nodes.size)], np.float32)
-    used = np.flatnonzero(shares.any(axis=1))
-    values = np.stack([value(media[k][1]) for k in used.tolist()], axis=-2)
-    on_times = np.apply_along_axis(lambda row: np.interp(times, layer_times, row), -1, values)
-    return shares[used].T @ on_times.astype(np.float32)
-
-
 def weighted_stack(
     gathers: np.ndarray, fold: np.ndarray, c: np.ndarray, d: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -48,7 +34,8 @@ def weighted_stack(
     """
     weights = fold * d
     power = np.maximum((weights * d).sum(axis=0), _LEAST_WEIGHT**2 * fold.sum(axis=0) + np.float32(1e-12))
-    return (weights * gathers).sum(axis=0) / power, np.clip(4 * (weights * c).sum(axis=0) / power, -2, 2), power
+    density_weight = np.clip(4 * (weights * c).sum(axis=0) / power, -2, 2)
+    return (weights * gathers).sum(axis=0) / power, density_weight, power
 
 
 def angle_stacks(

@@ -66,7 +66,9 @@ def test_the_medium_recovers_the_layers_of_ogiesoba_and_stewart():
 
 
 def test_control_points_crowd_where_velocity_changes():
-    points = control_points(np.interp(np.arange(1000), [600, 700], [2000, 2400])[:, None] * np.ones(50))
+    points = control_points(
+        np.interp(np.arange(1000), [600, 700], [2000, 2400])[:, None] * np.ones(50), 0.02, (32, 128)
+    )
     assert points[[0, -1]].tolist() == [0, 999]
     assert np.diff(points).max() <= 129
-    assert np.count_nonzero((points >= 300) & (points <= 700)) >= 3
+    assert np.diff(points[(points >= 600) & (points <= 700)]).max() <= 33

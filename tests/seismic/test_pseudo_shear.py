@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from ccpflow.seismic import pseudo_shear, shear_velocity, wavelet
-from ccpflow.seismic.gates import Spread
+from ccpflow.seismic.gates import Records
 from ccpflow.seismic.reflectivity import Rock, zoeppritz
 
 DT, BAND = 0.004, (4.0, 55.0)
@@ -34,7 +34,7 @@ def record(events, peak_hz, noise=0.0):
         index = np.rint(time / DT).astype(int)[:, None] + np.arange(-20, 21)
         u = (np.pi * peak_hz * (index * DT - time[:, None])) ** 2
         traces[np.arange(time.size)[:, None], index] += (size / np.abs(size).max())[:, None] * (1 - 2 * u) * np.exp(-u)
-    return Spread(traces, DT, SOURCE, RECEIVER, np.abs(RECEIVER - SOURCE))
+    return Records(traces, DT, SOURCE, RECEIVER, np.abs(RECEIVER - SOURCE))
 
 
 def analyse(pp, ps, gate, **options):

@@ -16,13 +16,14 @@ from ....storage.model import Section
 from ...job import Job
 from ...step import Step
 from ...traceset import Cube
-from .background import media
+from .earth import media
 
 if TYPE_CHECKING:
+    from ....seismic.medium import Media, Medium
     from ...survey import Survey
-    from .background import Media
 
 _WEAK = 0.2  # of the line's usual Σ fold d² at that time; below it the weighted stack fades
+_LEAST_WEIGHT = 0.15  # the size of d at about 10° of incidence
 
 
 class StackPlanes(Step):
@@ -34,7 +35,8 @@ class StackPlanes(Step):
 
     def run(self, job: Job, cube: Cube, image: Section | None = None) -> Section:
         stack, power = map_gathers(job, cube, _plain)
-        job.report(semblance=round(float(power[:, 0].sum() / (power[:, 1].sum() or 1)), 3))
+        stacked, total = power.sum(axis=0)
+        job.report(semblance=round(float(stacked / (total or 1)), 3))
         section = Section(stack, cube.dt, cube.line, cube.axis)
         panels = [*([Panel.of("Plain stack", image)] if image else []), Panel.of("Stack of the planes", section)]
         job.show("Image", *panels, caption="Migration should sharpen edges and faults, and add no smiles.", flip=True)
@@ -63,24 +65,27 @@ class WeightedStack(Step):
         usual = np.quantile(power, 0.7, axis=0).astype(np.float32)
         image = Section(stack * np.minimum(power / (_WEAK * usual), 1), cube.dt, cube.line, cube.axis)
         job.product("ps_weighted", image)
-
-        medium = earth[len(earth) // 2][1]
-        layer = medium.times.size // 2
-        c, d = seismic.weighted_stack.shear_weights(medium, cube.offsets)[:, :, layer]
-        curves = [Curve("d, of Δβ/β", cube.offsets, d), Curve("4c, of Δρ/ρ", cube.offsets, 4 * c)]
-        weights = Panel(f"Weights at {medium.times[layer]:.2f} s", "Offset (m)", "Weight in Rps", curves)
-        job.show(
-            "Weighted stack",
-            Panel.of("Weighted stack", image),
-            weights,
-            caption="Each offset counts by the square of d, so the middle and far offsets make the image.",
-        )
-        job.report(largest_weight=round(float(np.abs(d).max()), 2))
-        if np.abs(d).max() < 0.15:
-            job.warn(
-                "The offsets reach under about 10° of incidence, where little is converted: expect a noisy P-S image."
-            )
+        _tell_weights(job, image, earth[len(earth) // 2][1], cube.offsets)
         return image, image.with_data(density)
+
+
+def _tell_weights(job: Job, image: Section, medium: Medium, offsets: np.ndarray) -> None:
+    layer = medium.times.size // 2
+    c, d = seismic.weighted_stack.shear_weights(medium, offsets)[:, :, layer]
+    curves = [Curve("d, of Δβ/β", offsets, d), Curve("4c, of Δρ/ρ", offsets, 4 * c)]
+    job.show(
+        "Weighted stack",
+        Panel.of("Weighted stack", image),
+        Panel(f"Weights at {medium.times[layer]:.2f} s", "Offset (m)", "Weight in Rps", curves),
+        caption="Each offset counts by the square of d, so the middle and far offsets make the image.",
+    )
+    largest = float(np.abs(d).max())
+    job.report(largest_weight=round(largest, 2))
+    if largest < _LEAST_WEIGHT:
+        job.warn(
+            "The offsets reach under about 10° of incidence, where little is converted: expect a noisy P-S image.",
+            "radial",
+        )
 
 
 class AngleStacks(Step):
@@ -128,26 +133,30 @@ def map_gathers(job: Job, cube: Cube, function: Callable[[Cube, slice], tuple[np
 
 def _plain(cube: Cube, bins: slice) -> tuple[np.ndarray, ...]:
     gathers, fold = cube.gathers(bins), cube.folds(bins)
-    return seismic.binning.stack(gathers, fold), seismic.residual_moveout.semblance(gathers, fold)[None]
+    return seismic.binning.stack(gathers, fold), seismic.binning.stack_power(gathers, fold)[None]
 
 
 def _on_gathers(value: Callable[..., np.ndarray], earth: Media, cube: Cube, bins: slice) -> np.ndarray:
+    """`value(medium, offsets)` at each sample of these gathers."""
     at = np.arange(bins.start, bins.stop)
-    return seismic.weighted_stack.along_line(partial(value, offsets=cube.offsets), earth, at, cube.times)
+    return seismic.medium.along_line(partial(value, offsets=cube.offsets), earth, at, cube.times)
 
 
 def _weighted(earth: Media, cube: Cube, bins: slice) -> tuple[np.ndarray, ...]:
     c, d = _on_gathers(seismic.weighted_stack.shear_weights, earth, cube, bins)
+    # d is negative, so turning the data over keeps the polarity of a plain stack.
     return seismic.weighted_stack.weighted_stack(-cube.gathers(bins), cube.folds(bins), c, d)
 
 
 def _by_angle(earth: Media, edges: np.ndarray, cube: Cube, bins: slice) -> tuple[np.ndarray, ...]:
+    """The stacks (bin, range, time), and by (bin, range) the sums of fold and of fold × angle."""
     angles = _on_gathers(seismic.weighted_stack.incidence, earth, cube, bins)
     stacks, fold, mean = seismic.weighted_stack.angle_stacks(cube.gathers(bins), cube.folds(bins), angles, edges)
     return stacks.transpose(1, 0, 2), fold.sum(axis=2).T, (fold * mean).sum(axis=2).T
 
 
 def _even_edges(cube: Cube, earth: Media) -> list[float]:
+    """Three equal ranges that hold 97 % of the fold at the middle of the line."""
     middle = slice(max(0, len(cube.line) // 2 - 8), min(len(cube.line), len(cube.line) // 2 + 8))
     angles = _on_gathers(seismic.weighted_stack.incidence, earth, cube, middle).ravel()
     widest = np.quantile(angles, 0.97, weights=cube.folds(middle).ravel() + 1e-9, method="inverted_cdf")

@@ -29,6 +29,13 @@ class Exchange:
     y: np.ndarray
     offsets: np.ndarray
 
+    @property
+    def manifest(self) -> Path:
+        return self.folder / "manifest.json"
+
+    def field(self, name: str) -> Path:
+        return self.folder / f"{name}.sgy"
+
     def sent(self, plane: int) -> Path:
         return self.folder / f"plane_{plane + 1:03d}.sgy"
 
@@ -56,23 +63,23 @@ class Exchange:
             "y": y.tolist(),
         }
         (self.folder / RETURNED).mkdir(parents=True, exist_ok=True)
-        with replacing(self.folder / "manifest.json") as file:
+        with replacing(self.manifest) as file:
             file.write(json.dumps({"version": 1, **facts, **sampling, "planes": planes, **bins}, indent=1).encode())
 
     def read(self, plane: int) -> np.ndarray:
         """The samples of a migrated plane, if it agrees with the manifest."""
-        path = self.returned(plane)
-        file = segy.open_traces(path)
-        problem = self._wrong_size(file) or self._wrong_place(plane, file)
-        if not problem:
-            data = file.read()
-            problem = self._wrong_samples(plane, data)
-            if not problem:
-                return data
-        raise InputError(
-            f"{path} {problem}. Replace it with the migration of {self.sent(plane).name} "
-            f"(offset {self.header_offset(plane)} {self.frame.unit}), with that file's sampling and trace headers."
-        )
+        file = segy.open_traces(self.returned(plane))
+        self._refuse(plane, self._wrong_size(file) or self._wrong_place(plane, file))
+        data = file.read()
+        self._refuse(plane, self._wrong_samples(plane, data))
+        return data
+
+    def _refuse(self, plane: int, problem: str | None) -> None:
+        if problem:
+            raise InputError(
+                f"{self.returned(plane)} {problem}. Replace it with the migration of {self.sent(plane).name} "
+                f"(offset {self.header_offset(plane)} {self.frame.unit}), with that file's sampling and trace headers."
+            )
 
     def _wrong_size(self, file: segy.TraceFile) -> str | None:
         if file.traces != self.cdp.size:
@@ -87,9 +94,8 @@ class Exchange:
         if (bad := np.flatnonzero(found["offset"] != self.header_offset(plane))).size:
             offset = found["offset"][bad[0]]
             owners = [self.sent(k).name for k in range(self.offsets.size) if self.header_offset(k) == offset]
-            return f"has offset {offset:g} at trace {bad[0] + 1}" + (
-                f", which is that of {owners[0]}" if owners else ""
-            )
+            whose = f", which is that of {owners[0]}" if owners else ""
+            return f"has offset {offset:g} at trace {bad[0] + 1}{whose}"
         if (bad := np.flatnonzero(found["cdp"] != self.cdp)).size:
             return f"has CDP {found['cdp'][bad[0]]} at trace {bad[0] + 1}, not {self.cdp[bad[0]]}"
         if found["delay"].any():

@@ -19,9 +19,11 @@ from ....storage.model import Section
 from ...job import Job
 from ...step import Step
 from ...traceset import Cube
+from .. import line_bins
 from . import program
-from .background import bin_size, mark_migrated, media
+from .earth import media
 from .exchange import RETURNED, Exchange
+from .grid import mark_migrated
 from .planes import gather_panel
 
 if TYPE_CHECKING:
@@ -71,22 +73,7 @@ class HandOff(Step):
 
     def run(self, job: Job, cube: Cube, velocities: Section, gamma: Section | None = None) -> Cube:
         line, planes = mark_migrated(job, cube.line), range(len(cube.offsets))
-        fields = _velocity_fields(job, cube, velocities, gamma)
-        # The folder is named after what goes into it, so that planes migrated from older data are never taken.
-        digest = hashlib.sha256(repr(job.map(partial(_digest, cube), planes)).encode() + fields["velocities"].tobytes())
-        folder = job.folder.absolute() / "hand_off" / f"{job.component}-{self.label}-{digest.hexdigest()[:8]}"
-        sampling = (cube.dt, cube.samples, bin_size(line))
-        exchange = Exchange(folder, Frame.of(line.attrs), *sampling, line["cdp"], line["x"], line["y"], cube.offsets)
-
-        job.map(partial(_send, exchange, cube), planes)
-        for plane in planes:
-            if not exchange.sent(plane).exists():  # deleted while the run was waiting
-                _send(exchange, cube, plane)
-        for name, data in fields.items():
-            exchange.write(folder / f"{name}.sgy", data, f"{name} in {job.mode.upper()} time")
-        files = {name: f"{name}.sgy" for name in fields}
-        exchange.write_manifest({"component": job.component, "mode": job.mode, "nmo_corrected": True, **files})
-
+        exchange = self._send_all(job, cube, _velocity_fields(job, cube, velocities, gamma))
         if self.command is None:
             _wait_for(exchange)
         else:
@@ -105,6 +92,25 @@ class HandOff(Step):
         )
         return migrated
 
+    def _send_all(self, job: Job, cube: Cube, fields: dict[str, np.ndarray]) -> Exchange:
+        """Write the planes, the velocity fields and the manifest."""
+        line, planes = cube.line, range(len(cube.offsets))
+        # The folder is named after what goes into it, so that planes migrated from older data are never taken.
+        digest = hashlib.sha256(repr(job.map(partial(_digest, cube), planes)).encode() + fields["velocities"].tobytes())
+        folder = job.folder.absolute() / "hand_off" / f"{job.component}-{self.label}-{digest.hexdigest()[:8]}"
+        sampling = (cube.dt, cube.samples, line_bins.size(line))
+        exchange = Exchange(folder, Frame.of(line.attrs), *sampling, line["cdp"], line["x"], line["y"], cube.offsets)
+
+        job.map(partial(_send, exchange, cube), planes)
+        for plane in planes:
+            if not exchange.sent(plane).exists():  # deleted while the run was waiting
+                _send(exchange, cube, plane)
+        for name, data in fields.items():
+            exchange.write(exchange.field(name), data, f"{name} in {job.mode.upper()} time")
+        files = {name: exchange.field(name).name for name in fields}
+        exchange.write_manifest({"component": job.component, "mode": job.mode, "nmo_corrected": True, **files})
+        return exchange
+
 
 @dataclass(frozen=True)
 class _Runner:
@@ -115,19 +121,20 @@ class _Runner:
 
     def __call__(self, plane: int) -> int:
         """Migrate one plane; return the number of tries that it took."""
-        folder, sent, returned = self.exchange.folder, self.exchange.sent(plane), self.exchange.returned(plane)
-        values = {name: folder / f"{name}.sgy" for name in _FIELDS} | {"manifest": folder / "manifest.json"}
-        values |= {"input": sent, "output": returned, "offset": self.exchange.header_offset(plane)}
+        exchange = self.exchange
+        sent, returned = exchange.sent(plane), exchange.returned(plane)
+        values = {name: exchange.field(name) for name in _FIELDS} | {"manifest": exchange.manifest}
+        values |= {"input": sent, "output": returned, "offset": exchange.header_offset(plane)}
         arguments, log, problem = program.fill(self.command, values), returned.with_suffix(".log"), ""
         for attempt in range(1, self.retries + 2):
             returned.unlink(missing_ok=True)
             try:
-                program.run(arguments, folder, log, self.time_limit)
+                program.run(arguments, exchange.folder, log, self.time_limit)
             except program.ProgramError as error:
                 problem = str(error)
                 continue
             if returned.exists():
-                self.exchange.read(plane)
+                exchange.read(plane)  # raises if the file is wrong, which another try would not mend
                 return attempt
             problem = f"did not write {returned}"
         returned.unlink(missing_ok=True)
@@ -143,9 +150,10 @@ def _is_absolute_or_bare(path: str) -> bool:
 
 
 def _velocity_fields(job: Job, cube: Cube, velocities: Section, gamma: Section | None) -> dict[str, np.ndarray]:
+    """The fields (bin, time) that go with the planes, in the input's unit of length."""
     earth = media(job, cube.dt, cube.samples, velocities, gamma)
     bins = np.arange(len(cube.line))
-    interval = seismic.weighted_stack.along_line(lambda m: m.migration_velocity(m.times), earth, bins, cube.times)
+    interval = seismic.medium.along_line(lambda m: m.migration_velocity(m.times), earth, bins, cube.times)
     stacking = velocities.resampled(cube.dt, cube.samples).data
     ratio = gamma.resampled(cube.dt, cube.samples).data if gamma and job.mode == "ps" else np.ones_like(stacking)
     metres = Frame.of(cube.line.attrs).metres

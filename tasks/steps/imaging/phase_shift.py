@@ -13,7 +13,8 @@ from ....storage.model import Section, Traces
 from ...job import Job
 from ...step import Filter
 from ...traceset import Cube, TraceSet
-from .background import dip_limit, mark_migrated, media
+from .earth import dip_limit, media
+from .grid import refuse_migrated
 
 
 class PhaseShift(Filter):
@@ -40,8 +41,8 @@ class PhaseShift(Filter):
     ) -> dict[str, Any]:
         if not isinstance(data, Section | Cube):
             raise InputError(f"{job.stage}: phase_shift needs binned data. Put stack, bin_offsets or dmo before it.")
-        mark_migrated(job, data.line)
-        earth = media(job, data.dt, data.times.size, velocities, gamma, tolerance=0.03, closest=48, furthest=1024)
+        refuse_migrated(job, data.line)
+        earth = media(job, data.dt, data.times.size, velocities, gamma, tolerance=0.03, apart=(48, 1024))
         return {
             "nodes": np.array([node for node, _ in earth]),
             "velocities": np.array([medium.migration_velocity(data.times) for _, medium in earth]),

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, ClassVar, NamedTuple
 
 import numpy as np
 from pydantic import Field
@@ -17,14 +17,27 @@ from ....storage.model import Section, Table, Traces
 from ...job import CUBE_BINS, Job
 from ...step import Step
 from ...traceset import Cube, TraceSet
-from .background import Binner, Binning, Grid, dip_limit, mark_migrated, media, typical_gamma
+from .earth import dip_limit, media, typical_gamma
+from .grid import Binner, Binning, Grid, mark_migrated
 
 if TYPE_CHECKING:
-    from .background import Media
+    from ....seismic.medium import Media
+    from ....seismic.planes import OffsetPlanes
+    from ....seismic.summation import Curves
+
+    CurveMaker = Callable[..., Curves]
 
 _CUBE_SHARE = 0.3  # of the number of traces, by default
 _FEWEST_PLANES, _MOST_PLANES, _TOO_MANY_PLANES = 4, 24, 1000
 _TASK_CHUNKS = 4  # of bins; long enough that the aperture on either side is the smaller part of a task's reading
+
+
+class _Task(NamedTuple):
+    """A region of the cube, and the traces that can reach it."""
+
+    planes: np.ndarray
+    bins: slice
+    traces: TraceSet
 
 
 class _Planes(Step):
@@ -38,22 +51,14 @@ class _Planes(Step):
     signed: bool = False
     """Keep the two sides of the spread in separate planes."""
 
-    def _write(self, job: Job, gathers: TraceSet, line: Table, maker: _Binning) -> Cube:
+    def _write(self, job: Job, gathers: TraceSet, line: Table, maker: _PlaneBinner) -> Cube:
         live = gathers.headers["live"]
         if not live.any():
             raise InputError(f"{job.stage}: every trace is dead. Check the edits.")
         offsets = gathers.headers["offset"]
         planes = self._planes(job, offsets[live], maker.binner.grid)
-        gathers = gathers.assign(plane=planes.of(offsets))
-        near, far = maker.binner.span(gathers.headers)
-        parts = []
-        for bins in job.bin_ranges(line, _TASK_CHUNKS):
-            nearby = gathers.take(live & (far > bins.start - maker.halo - 1) & (near < bins.stop + maker.halo))
-            # Each task reads through all the nearby shots, so planes share a task as far as memory allows.
-            tasks = max(4, 2 * len(nearby) * gathers.samples // job.passes.chunk_bytes)
-            for group in np.array_split(np.arange(len(planes)), min(tasks, len(planes))):
-                part = nearby.take(np.isin(nearby.headers["plane"], group))
-                parts.append((slice(int(group[0]), int(group[-1]) + 1), bins, (group, bins, part)))
+        tasks = _tasks(job, gathers.assign(plane=planes.of(offsets)), line, len(planes), maker)
+        parts = [(slice(int(task.planes[0]), int(task.planes[-1]) + 1), task.bins, task) for task in tasks]
         cube = job.write_cube(maker, parts, planes.centres(offsets[live]), line, gathers.dt, gathers.samples)
         job.report(planes=len(planes))
         job.show(
@@ -63,7 +68,7 @@ class _Planes(Step):
         )
         return cube
 
-    def _planes(self, job: Job, offsets: np.ndarray, grid: Grid) -> Any:
+    def _planes(self, job: Job, offsets: np.ndarray, grid: Grid) -> OffsetPlanes:
         width = self.offset_width_m
         if width is None:
             most = np.clip(_CUBE_SHARE * offsets.size / grid.count, _FEWEST_PLANES, _MOST_PLANES) / (1 + self.signed)
@@ -86,7 +91,7 @@ class BinOffsets(_Planes):
         self, job: Job, gathers: TraceSet, line: Table, velocities: Section | None = None, gamma: Section | None = None
     ) -> Cube:
         binner = Binner.design(job, self.binning, gathers, line, velocities, gamma)
-        return self._write(job, gathers, line, _Binning(binner, binner.grid.reach))
+        return self._write(job, gathers, line, _PlaneBinner(binner, binner.grid.reach))
 
 
 class _Summed(_Planes):
@@ -106,19 +111,18 @@ class _Summed(_Planes):
         gamma: Section | None = None,
         image: Section | None = None,
     ) -> Cube:
-        grid, ratio = Grid.of(line, gathers.headers), typical_gamma(job, gamma)
+        grid, vpvs = Grid.of(line, gathers.headers), typical_gamma(job, gamma)
         earth = media(job, gathers.dt, gathers.samples, velocities, gamma)
         longest = float(np.abs(gathers.headers["offset"]).max())
         curves, distance = self._curves(job, earth, dip_limit(job, self.max_dip_deg, image, earth), longest)
-        curves = partial(curves, fraction=ratio / (1 + ratio), spacing=grid.spacing)
+        curves = partial(curves, fraction=vpvs / (1 + vpvs), spacing=grid.spacing)
         line = mark_migrated(job, line) if self.migrates else line
         halo = int(distance / grid.spacing) + grid.reach
-        return self._write(
-            job, gathers, line, _Summing(Binner.asymptotic(grid, ratio), halo, earth, curves, job.mode == "pp")
-        )
+        summer = _PlaneSummer(Binner.asymptotic(grid, vpvs), halo, earth, curves, reciprocal=job.mode == "pp")
+        return self._write(job, gathers, line, summer)
 
-    def _curves(self, job: Job, earth: Media, max_dip: float, longest: float) -> tuple[Callable[..., Any], float]:
-        """The maker of summation curves, and how far they reach in m."""
+    def _curves(self, job: Job, earth: Media, max_dip: float, longest: float) -> tuple[CurveMaker, float]:
+        """The maker of summation curves, and how far they reach (m) for offsets up to `longest`."""
         raise NotImplementedError
 
 
@@ -132,12 +136,12 @@ class Kirchhoff(_Summed):
     aperture_m: float | None = Field(None, gt=0)
     """Half-width of the sum; by default whatever the steepest dip needs."""
 
-    def _curves(self, job: Job, earth: Media, max_dip: float, longest: float) -> tuple[Callable[..., Any], float]:
+    def _curves(self, job: Job, earth: Media, max_dip: float, longest: float) -> tuple[CurveMaker, float]:
         needed = max(seismic.kirchhoff.half_aperture(medium, max_dip) for _, medium in earth)
         aperture = self.aperture_m or float(round(needed))
         job.chose(aperture_m=aperture)
         aperture = min(aperture, 2 * needed)  # beyond this the dip limit has ended every curve
-        drift = longest / 4 if job.mode == "ps" else 0
+        drift = longest / 4 if job.mode == "ps" else 0  # of the conversion point, from the asymptote
         return partial(seismic.kirchhoff.migration_curves, max_dip=max_dip, aperture=aperture), aperture + drift
 
 
@@ -146,38 +150,40 @@ class Dmo(_Summed):
 
     name = "dmo"
 
-    def _curves(self, job: Job, earth: Media, max_dip: float, longest: float) -> tuple[Callable[..., Any], float]:
+    def _curves(self, job: Job, earth: Media, max_dip: float, longest: float) -> tuple[CurveMaker, float]:
         return partial(seismic.kirchhoff.dmo_curves, max_dip=max_dip), 0.75 * longest
 
 
 @dataclass(frozen=True)
-class _Binning:
+class _PlaneBinner:
     """Makes the planes of one task, from traces up to `halo` bins beyond its own."""
 
     binner: Binner
     halo: int
 
-    def __call__(self, task: tuple[np.ndarray, slice, TraceSet]) -> tuple[np.ndarray, np.ndarray]:
-        planes, bins, part = task
-        grid, traces = self.binner.grid, part.read()
+    def __call__(self, task: _Task) -> tuple[np.ndarray, np.ndarray]:
+        grid, bins, traces = self.binner.grid, task.bins, task.traces.read()
         window = range(max(bins.start - self.halo, -grid.reach), min(bins.stop + self.halo, grid.count + grid.reach))
         own = slice(bins.start - window.start, bins.stop - window.start)
-        data, fold = np.zeros((2, planes.size, own.stop - own.start, part.samples), np.float32)
-        for k, plane in enumerate(planes):
+        data, fold = np.zeros((2, task.planes.size, own.stop - own.start, task.traces.samples), np.float32)
+        for k, plane in enumerate(task.planes):
             if (chosen := traces.headers["plane"] == plane).any():
                 data[k], fold[k] = self.plane(traces.take(chosen), window, own)
         return data, fold
 
     def plane(self, traces: Traces, window: range, own: slice) -> tuple[np.ndarray, np.ndarray]:
+        """The data and the fold of one plane. It is worked on in the line's bins `window`, of which `own` are kept."""
         bins = seismic.binning.Bins(1, len(window), traces.data.shape[1])
         self.binner.add(bins, window.start, traces, 0)
         return bins.mean(self.halo)[0, own], bins.fold[0, own]
 
 
 @dataclass(frozen=True)
-class _Summing(_Binning):
+class _PlaneSummer(_PlaneBinner):
+    """The same, with each side of the spread summed along `curves` after it is binned."""
+
     earth: Media
-    curves: Callable[..., Any]
+    curves: CurveMaker
     reciprocal: bool  # source and receiver may change places, so the two sides of the spread are one
 
     def plane(self, traces: Traces, window: range, own: slice) -> tuple[np.ndarray, np.ndarray]:
@@ -195,10 +201,23 @@ class _Summing(_Binning):
         return seismic.planes.image(bins, centres, traces.dt, grid.spacing, earth, self.curves, grid.reach, own)
 
 
+def _tasks(job: Job, gathers: TraceSet, line: Table, planes: int, maker: _PlaneBinner) -> list[_Task]:
+    """Cut a cube into ranges of bins and groups of planes. The gathers have the header `plane`."""
+    live, (first, last) = gathers.headers["live"], maker.binner.span(gathers.headers)
+    tasks = []
+    for bins in job.bin_ranges(line, _TASK_CHUNKS):
+        nearby = gathers.take(live & (last > bins.start - maker.halo - 1) & (first < bins.stop + maker.halo))
+        # Each task reads through all the nearby shots, so planes share a task as far as memory allows.
+        groups = max(4, 2 * len(nearby) * gathers.samples // job.passes.chunk_bytes)
+        for group in np.array_split(np.arange(planes), min(groups, planes)):
+            tasks.append(_Task(group, bins, nearby.take(np.isin(nearby.headers["plane"], group))))
+    return tasks
+
+
 def gather_panel(title: str, cube: Cube) -> Panel:
     """A few gathers side by side, all from one chunk of the cube so that they are quick to read."""
     start = len(cube.line) // 2 // CUBE_BINS * CUBE_BINS
     bins = slice(start + 4, min(start + CUBE_BINS, len(cube.line)), 20) if len(cube.line) > 8 else slice(None)
-    gathers = np.pad(cube.gathers(bins), ((0, 1), (0, 0), (0, 0))).transpose(1, 0, 2).reshape(-1, cube.samples)
-    panel = Panel.of(title, Traces(gathers, cube.dt, Table({})))
+    gathers = np.pad(cube.gathers(bins), ((0, 1), (0, 0), (0, 0)))  # with a blank trace after each
+    panel = Panel.of(title, Traces(gathers.transpose(1, 0, 2).reshape(-1, cube.samples), cube.dt, Table({})))
     return replace(panel, xlabel=f"Offset planes, {cube.offsets[0]:.0f} to {cube.offsets[-1]:.0f} m in each gather")

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 
-PLACEHOLDER = re.compile(r"\{([a-z_]+)\}")
+_PLACEHOLDER = re.compile(r"\{([a-z_]+)\}")
 
 
 class ProgramError(RuntimeError):
@@ -15,7 +15,7 @@ class ProgramError(RuntimeError):
 
 def fill(command: Sequence[str], values: Mapping[str, object]) -> list[str]:
     """Replace each known `{name}`, once: a value that holds braces or spaces stays one plain argument."""
-    return [PLACEHOLDER.sub(lambda match: str(values.get(match[1], match[0])), word) for word in command]
+    return [_PLACEHOLDER.sub(lambda match: str(values.get(match[1], match[0])), word) for word in command]
 
 
 def run(arguments: Sequence[str], folder: Path, log: Path, time_limit: float) -> None:

@@ -14,7 +14,7 @@ from ....storage.model import Section, Traces
 from ...job import Job
 from ...step import Filter
 from ...traceset import Cube
-from .background import bin_size
+from .. import line_bins
 from .cube_stacks import map_gathers
 
 _EVERY = 8  # bins and samples between the points at which the smooth field of delays is kept
@@ -34,9 +34,10 @@ class ResidualMoveout(Filter):
     """The same in time."""
 
     def design(self, job: Job, cube: Cube) -> dict[str, Any]:
-        window = (self.smoothing_m / bin_size(cube.line), self.smoothing_ms / 1000)
+        window = (self.smoothing_m / line_bins.size(cube.line), self.smoothing_ms / 1000)
         delay, power = map_gathers(job, cube, partial(_scan, self.largest_ms / 1000, window))
-        before, after = (power[:, :, 0].sum(axis=0) / (power[:, :, 1].sum(axis=0) + 1e-30)).round(3).tolist()
+        stacked, total = power.sum(axis=0).T
+        before, after = (stacked / (total + 1e-30)).round(3).tolist()
         job.report(
             rms_delay_ms=round(1000 * float(np.sqrt(np.mean(delay**2))), 1),
             semblance_before=before,
@@ -57,21 +58,20 @@ class ResidualMoveout(Filter):
 
     def apply(self, traces: Traces, design: dict[str, Any]) -> Traces:
         at = traces.headers["bin"] / _EVERY, np.arange(traces.data.shape[1]) / _EVERY
-        delay = seismic.residual_moveout.expand(design["delay"], *at)
+        delay = seismic.interpolation.bilinear(design["delay"], *at)
         share = traces.headers["offset"] / (design["longest"] or 1)
         return traces.with_data(seismic.residual_moveout.flatten(traces.data, share, traces.dt, delay))
 
 
 def _scan(largest: float, window: tuple[float, float], cube: Cube, bins: slice) -> tuple[np.ndarray, ...]:
-    """The coarse delays of these bins, and the parts of their semblance before and after."""
-    kernels, halo = seismic.residual_moveout, int(3 * window[0])
+    """The coarse delays of these bins, and the `stack_power` of their gathers before and after."""
+    halo = int(3 * window[0])
     wide = slice(max(0, bins.start - halo), bins.stop + halo)
-    own = slice(bins.start - wide.start, bins.stop - wide.start)
+    kept = slice(bins.start - wide.start, bins.stop - wide.start, _EVERY)
     gathers, fold = cube.gathers(wide), cube.folds(wide)
-    delay = kernels.scan(gathers, fold, cube.offsets, cube.dt, largest, window)[own][::_EVERY]
-    before, fold = gathers[:, own][:, ::_EVERY], fold[:, own][:, ::_EVERY]
-    shares = cube.offsets / (np.abs(cube.offsets).max() or 1)
-    after = np.array(
-        [kernels.flatten(plane, share, cube.dt, delay) for plane, share in zip(before, shares, strict=True)]
-    )
-    return delay[:, ::_EVERY], np.array([[kernels.semblance(g, fold) for g in (before, after)]])
+    delay = seismic.residual_moveout.scan(gathers, fold, cube.offsets, cube.dt, largest, window)[kept]
+    before, shares = gathers[:, kept], cube.offsets / (np.abs(cube.offsets).max() or 1)
+    flatten = partial(seismic.residual_moveout.flatten, dt=cube.dt, delay=delay)
+    after = np.array([flatten(plane, share) for plane, share in zip(before, shares, strict=True)])
+    power = [seismic.binning.stack_power(planes, fold[:, kept]) for planes in (before, after)]
+    return delay[:, ::_EVERY], np.array([power])

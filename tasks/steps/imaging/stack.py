@@ -14,7 +14,8 @@ from ....storage.model import Section, Table
 from ...job import Job
 from ...step import Step
 from ...traceset import TraceSet
-from .background import Binner, Binning, prefix
+from .. import line_bins
+from .grid import Binner, Binning
 
 _LOW_FOLD = 4
 
@@ -36,41 +37,11 @@ class Stack(Step):
         self, job: Job, gathers: TraceSet, line: Table, velocities: Section | None = None, gamma: Section | None = None
     ) -> tuple[Section, np.ndarray]:
         binner = Binner.design(job, self.binning, gathers, line, velocities, gamma)
-        sums, fold = np.zeros((2, len(line), gathers.samples), np.float32)
-        reach = np.zeros(gathers.samples)
-        for first, part_sums, part_fold, part_reach in job.stream(partial(_sum_shots, binner), job.stretches(gathers)):
-            sums[first : first + len(part_sums)] += part_sums
-            fold[first : first + len(part_sums)] += part_fold
-            reach = np.maximum(reach, part_reach)
-        if not fold.any():
-            raise InputError(f"{job.stage}: every sample is dead or muted. Check the edits, the mute and the geometry.")
-        image = Section(seismic.binning.normalise(sums, fold, binner.grid.reach), gathers.dt, line, job.mode)
-        self._tell(job, image, image.with_data(fold, unit="traces"))
+        image, fold, reach = stack_gathers(job, binner, gathers, line)
+        job.product(f"{product_prefix(job)}_stack", image)
+        job.product(f"{product_prefix(job)}_fold", fold)
+        _tell(job, image, fold)
         return image, reach
-
-    @staticmethod
-    def _tell(job: Job, image: Section, fold: Section) -> None:
-        job.product(f"{prefix(job)}_stack", image)
-        job.product(f"{prefix(job)}_fold", fold)
-        job.show(
-            "Stack",
-            Panel.of("Stack", image),
-            Panel.of("Live fold", fold),
-            caption="Reflections should be continuous, and show no trace of the pattern in the fold.",
-        )
-        fullest = fold.data.max(axis=1)
-        empty = np.count_nonzero(np.trim_zeros(fullest) == 0)
-        job.report(median_fold=round(float(np.median(fullest)), 1), empty_bins=int(empty))
-        if np.median(fullest) < _LOW_FOLD:
-            job.warn(
-                f"The median fold is only {np.median(fullest):.1f}, so expect noise. Wider bins would raise it.",
-                "geometry",
-            )
-        elif empty > 0.02 * fullest.size:
-            job.warn(
-                f"{empty} bins within the line have no live trace. Short gaps are interpolated; long ones stay blank.",
-                "geometry",
-            )
 
 
 class Publish(Step):
@@ -83,7 +54,26 @@ class Publish(Step):
     """The file's name, without .sgy; by default pp_migrated or ps_migrated."""
 
     def run(self, job: Job, image: Section) -> None:
-        job.product(self.product or f"{prefix(job)}_migrated", image)
+        job.product(self.product or f"{product_prefix(job)}_migrated", image)
+
+
+def product_prefix(job: Job) -> str:
+    """How the names of this component's products begin."""
+    return "transverse" if job.component == "transverse" else job.mode
+
+
+def stack_gathers(job: Job, binner: Binner, gathers: TraceSet, line: Table) -> tuple[Section, Section, np.ndarray]:
+    """The stack, its live fold, and the longest offset (m) that is live at each time."""
+    sums, fold = np.zeros((2, len(line), gathers.samples), np.float32)
+    reach = np.zeros(gathers.samples)
+    for first, part_sums, part_fold, part_reach in job.stream(partial(_sum_shots, binner), job.stretches(gathers)):
+        sums[first : first + len(part_sums)] += part_sums
+        fold[first : first + len(part_sums)] += part_fold
+        reach = np.maximum(reach, part_reach)
+    if not fold.any():
+        raise InputError(f"{job.stage}: every sample is dead or muted. Check the edits, the mute and the geometry.")
+    image = Section(seismic.binning.normalise(sums, fold, binner.grid.reach), gathers.dt, line, job.mode)
+    return image, image.with_data(fold, unit="traces"), reach
 
 
 def _sum_shots(binner: Binner, part: TraceSet) -> tuple[int, np.ndarray, np.ndarray, np.ndarray]:
@@ -95,3 +85,24 @@ def _sum_shots(binner: Binner, part: TraceSet) -> tuple[int, np.ndarray, np.ndar
         binner.add(bins, first, block, 0)
         seismic.binning.widen_reach(reach, block.data, np.abs(block.headers["offset"]) * block.headers["live"])
     return first, bins.sums[0], bins.fold[0], reach
+
+
+def _tell(job: Job, image: Section, fold: Section) -> None:
+    job.show(
+        "Stack",
+        Panel.of("Stack", image),
+        Panel.of("Live fold", fold),
+        caption="Reflections should be continuous, and show no trace of the pattern in the fold.",
+    )
+    fullest = fold.data.max(axis=1)
+    usual, empty = float(np.median(fullest)), int(np.count_nonzero(np.trim_zeros(fullest) == 0))
+    job.report(median_fold=round(usual, 1), empty_bins=empty)
+    if usual < _LOW_FOLD:
+        job.warn(
+            f"The median fold is only {usual:.1f}, so expect noise. Wider bins would raise it.", line_bins.SIZE_KEY
+        )
+    elif empty > 0.02 * fullest.size:
+        job.warn(
+            f"{empty} bins within the line have no live trace. Short gaps are interpolated; long ones stay blank.",
+            line_bins.SIZE_KEY,
+        )

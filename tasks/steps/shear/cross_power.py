@@ -10,6 +10,10 @@ from ....storage.figures import AXIS_LABELS, Curve, Panel
 from ....storage.model import Section, Table
 from ...job import Job
 from ...step import Step
+from .. import line_bins
+from ..imaging.stack import product_prefix
+
+_FEWEST_TRACES = 8
 
 
 class CrossPower(Step):
@@ -27,18 +31,17 @@ class CrossPower(Step):
     """Time from one window to the next."""
 
     def run(self, job: Job, image: Section) -> None:
-        if len(image.data) < 8:
-            job.warn(f"A section of {len(image.data)} traces is too short for cross-power spectra.")
+        if len(image.data) < _FEWEST_TRACES:
+            job.warn(f"A section of {len(image.data)} traces is too short for cross-power spectra.", line_bins.SIZE_KEY)
             return
         spectra = seismic.cross_power.cross_power(image.data, image.dt, self.window_s, self.step_s)
         low, high, ratio = spectra.bands()
-        name = "transverse" if job.component == "transverse" else job.mode
-        columns = {"time_s": spectra.times, "low_hz": low, "high_hz": high, "signal_to_noise": ratio}
-        job.product(f"{name}_signal_band", Table(columns))
+        band = {"low_hz": low, "high_hz": high, "signal_to_noise": ratio}
+        job.product(f"{product_prefix(job)}_signal_band", Table({"time_s": spectra.times} | band))
 
         found = np.isfinite(low)
         if found.any():
-            job.report(**{key: float(np.median(columns[key][found])) for key in list(columns)[1:]})
+            job.report(**{name: float(np.median(column[found])) for name, column in band.items()})
         elif job.component != "transverse":  # where noise alone is the good news
             job.warn(
                 "Neighbouring stacked traces share less signal than they have noise, at every time and frequency.",

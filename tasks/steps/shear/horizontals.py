@@ -24,7 +24,8 @@ Mixer = Callable[[Traces, Traces], tuple[np.ndarray, ...]]
 def mix(job: Job, mixer: Mixer, first: TraceSet, second: TraceSet, names: tuple[str, ...]) -> list[TraceSet]:
     """Store what `mixer` makes of two sets with the same rows, one set for each name, with the headers of `first`."""
     shape = (len(first), first.samples)
-    size = math.ceil(len(first) / math.ceil(8 * math.prod(shape) / job.passes.chunk_bytes))
+    chunks = math.ceil(2 * 4 * math.prod(shape) / job.passes.stored_bytes)  # a task holds one of each component
+    size = math.ceil(len(first) / chunks)
     arrays = [job.passes.array(name, shape, (size, shape[1]), {"trace": None, "time": first.times}) for name in names]
     spans = [slice(start, start + size) for start in range(0, len(first), size)]
     job.map(partial(_write, mixer, arrays), [(span, first.take(span), second.take(span)) for span in spans])
@@ -43,13 +44,7 @@ def radial_azimuth(line: Table, headers: Table) -> np.ndarray:
     return seismic.rotation.radial_azimuth(east, north, headers["offset"], direction)
 
 
-def places(line: Table, along: np.ndarray) -> dict[str, np.ndarray]:
-    """The columns that say where a table's rows lie."""
-    nearest = np.rint(np.interp(along, line["along"], np.arange(len(line)))).astype(int)
-    return {name: line[name][nearest] for name in ("cdp", "x", "y")}
-
-
 def _write(mixer: Mixer, arrays: list[StoredArray], part: tuple[slice, TraceSet, TraceSet]) -> None:
     span, first, second = part
-    for array, data in zip(arrays, mixer(first.read(), second.read()), strict=False):
+    for array, data in zip(arrays, mixer(first.read(), second.read()), strict=True):
         array.write((span,), data)

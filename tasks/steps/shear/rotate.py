@@ -20,6 +20,9 @@ if TYPE_CHECKING:
     from ....seismic.rotation import Orientation
     from ...survey import Survey
 
+_LEAST_SHARE = 0.2  # of an element in the radial; with less, the radial does without one that was not recorded
+_MISFIT_DEG = 10  # between the azimuths given and those measured, beyond which the step warns
+
 
 class Rotate(Step):
     """Turn the horizontals to radial (through shot and receiver) and transverse, trace by trace."""
@@ -41,9 +44,9 @@ class Rotate(Step):
     def run(
         self, job: Job, line: Table, vertical_traces: TraceSet, radial_traces: TraceSet, transverse_traces: TraceSet
     ) -> tuple[TraceSet, TraceSet]:
-        headers, sign = radial_traces.headers, 1 if self.second == "clockwise" else -1
+        headers, clockwise = radial_traces.headers, self.second == "clockwise"
         axis, kick = _first_motion(job, vertical_traces, radial_traces, transverse_traces)
-        axis, kick = (axis, kick) if sign > 0 else (axis.conj(), kick.conj())
+        axis, kick = (axis, kick) if clockwise else (axis.conj(), kick.conj())
         _, first, station = np.unique(headers["receiver"], return_index=True, return_inverse=True)
         stations, radial = headers.take(first), radial_azimuth(line, headers)
         heading, direction = radial + 180 * (headers["offset"] < 0), line_azimuth(line, stations["receiver_along"])
@@ -56,15 +59,15 @@ class Rotate(Step):
             turn = radial - self._azimuths(job, stations, found, direction)[station]
         job.report(radial_share_before=_radial_share(axis, 0.0), radial_share_after=_radial_share(axis, turn))
 
-        # An element that was not recorded spoils the radial only if it has a real share in it.
-        shares = np.abs([np.cos(np.radians(turn)), np.sin(np.radians(turn))]) > 0.2
-        live = np.all([headers["live"], transverse_traces.headers["live"]] | ~shares, axis=0)
-        mixed = mix(job, partial(_rotated, sign), radial_traces.assign(turn=turn), transverse_traces, _NAMES)
-        first_set, second_set = (replace(traces, known=headers.assign(live=live)) for traces in mixed)
-        _show_shot(job, (radial_traces, transverse_traces), (first_set, second_set))
-        return first_set, second_set
+        pair = radial_traces.assign(turn=turn), transverse_traces
+        rotated = mix(job, partial(_rotated, clockwise), *pair, ("radial", "transverse"))
+        known = headers.assign(live=_live(turn, headers["live"], transverse_traces.headers["live"]))
+        new_radial, new_transverse = (replace(traces, known=known) for traces in rotated)
+        _show_shot(job, (radial_traces, transverse_traces), (new_radial, new_transverse))
+        return new_radial, new_transverse
 
     def _azimuths(self, job: Job, stations: Table, found: Orientation, direction: np.ndarray) -> np.ndarray:
+        """The azimuth to use at each station, where the line runs in this `direction`."""
         known = np.isfinite(found.measured)
         if self.azimuth_deg is None:
             used = found.azimuth
@@ -76,19 +79,17 @@ class Rotate(Step):
         if self.azimuth_deg is None and known.mean() < 0.5:
             job.warn(
                 f"The first arrivals orient only {known.sum()} of {known.size} geophones; the rest are taken to point "
-                f"like those, or along the line. Give the azimuth from the observer's log.",
+                "like those, or along the line. Give the azimuth from the observer's log.",
                 "azimuth_deg",
             )
-        if typical is not None and typical > 10:
+        if typical is not None and typical > _MISFIT_DEG:
             job.warn(f"The first arrivals put the geophones {typical:.0f}° from the azimuth given.", "azimuth_deg")
         _show_azimuths(job, stations, used, found)
         return used
 
 
-_NAMES = ("radial", "transverse")
-
-
 def _first_motion(job: Job, *components: TraceSet) -> tuple[np.ndarray, np.ndarray]:
+    """`seismic.rotation.first_motion` of every trace, at first breaks picked on the first component."""
     vertical = components[0]
     sample = vertical.take(slice(len(vertical) // 2, len(vertical) // 2 + 200)).read()
     period = seismic.first_breaks.dominant_period(sample.data, sample.dt)
@@ -116,8 +117,14 @@ def _radial_share(axis: np.ndarray, turn: np.ndarray | float) -> float:
     return float(share.mean()) if share.size else 0.0
 
 
-def _rotated(sign: int, first: Traces, second: Traces) -> tuple[np.ndarray, np.ndarray]:
-    return seismic.rotation.rotate(first.data, sign * second.data, first.headers["turn"])
+def _live(turn: np.ndarray, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """Whether each radial trace has the elements that it needs; `first` and `second` say which are live."""
+    cos, sin = np.abs(np.cos(np.radians(turn))), np.abs(np.sin(np.radians(turn)))
+    return (first | (cos <= _LEAST_SHARE)) & (second | (sin <= _LEAST_SHARE))
+
+
+def _rotated(clockwise: bool, first: Traces, second: Traces) -> tuple[np.ndarray, np.ndarray]:
+    return seismic.rotation.rotate(first.data, second.data if clockwise else -second.data, first.headers["turn"])
 
 
 def _show_azimuths(job: Job, stations: Table, used: np.ndarray, found: Orientation) -> None:

@@ -15,20 +15,17 @@ from ....storage.model import Section, Table, Traces
 from ...job import Job
 from ...step import Step
 from ...traceset import TraceSet
-from ..imaging.stack import Stack
-from .horizontals import line_azimuth, mix, places, radial_azimuth
+from .. import line_bins
+from ..imaging.grid import Binner
+from ..imaging.stack import stack_gathers
+from .horizontals import line_azimuth, mix, radial_azimuth
 
 if TYPE_CHECKING:
     from ....seismic.splitting import Layer
     from ...survey import Survey
 
 _TOO_STRONG = 0.1  # transverse over radial signal energy, above which the radial image suffers
-_WHY_NOT = {  # the most telling first
-    "copy of radial": "the transverse is a copy of the radial, as from wrong geophone azimuths",
-    "not splitting": "no fast direction and delay explain the signal on the transverse",
-    "no transverse signal": "the transverse holds only noise, so the earth is isotropic or the line runs along a "
-    "symmetry direction",
-}
+_WIDTH_BINS = 50
 
 
 class TransverseStack(Step):
@@ -54,11 +51,9 @@ class TransverseStack(Step):
         radial_gathers: TraceSet,
         transverse_gathers: TraceSet,
     ) -> tuple[list[Section], np.ndarray]:
-        unheard = Job(job.stage, job.component, job.folder, job.passes)  # the radial's own stack has said it all
-        (radial, reach), (transverse, _) = (
-            Stack().run(unheard, gathers, line, radial_velocities, gamma)
-            for gathers in (radial_gathers, transverse_gathers)
-        )
+        binner = Binner.design(job, "depth_variant", radial_gathers, line, radial_velocities, gamma)
+        radial, _, reach = stack_gathers(job, binner, radial_gathers, line)
+        transverse, _, _ = stack_gathers(job, binner, transverse_gathers, line)
         job.product("transverse_stack", transverse)
         ratio = seismic.splitting.signal_ratio(radial.data, transverse.data, radial.dt)
         job.report(transverse_over_radial_energy=ratio)
@@ -78,7 +73,13 @@ class TransverseStack(Step):
         return [radial, transverse], seismic.splitting.mean_stretch(distance, reach, velocity, radial.dt)
 
 
-class Splitting(Step):
+class _SplittingStep(Step):
+    @classmethod
+    def settings(cls, survey: Survey, component: str | None) -> dict[str, Any] | None:
+        return {} if survey.splitting else None
+
+
+class Splitting(_SplittingStep):
     """Measure the fast direction and the delay along the line, layer by layer from the top."""
 
     name = "splitting"
@@ -99,14 +100,10 @@ class Splitting(Step):
             raise ValueError("the times must start at 0 or later, and rise by at least 0.02 s")
         return times
 
-    @classmethod
-    def settings(cls, survey: Survey, component: str | None) -> dict[str, Any] | None:
-        return {} if survey.splitting else None
-
     def run(self, job: Job, horizontal_stacks: list[Section], stretch: np.ndarray) -> Table:
         radial, transverse = horizontal_stacks
         stacks, longest = (radial.data, transverse.data, radial.dt), self.max_delay_ms / 1000
-        width_m = self.width_m or round(50 * radial.spacing, 1)
+        width_m = self.width_m or round(_WIDTH_BINS * radial.spacing, 1)
         width = max(width_m / radial.spacing, 4)
         times = self.windows_s or seismic.splitting.find_layers(*stacks, width, longest).round(3).tolist()
         if times[-2] >= radial.times[-1]:
@@ -120,31 +117,25 @@ class Splitting(Step):
         centres = seismic.splitting.places(len(radial.line), width)
         along = radial.line["along"][0] + centres * radial.spacing
         job.product("splitting", _table(layers, radial.line, along))
-        active = [layer for layer in layers if layer.delay.any()]
-        job.report(layers=[_summary(layer, line_azimuth(radial.line, along)) for layer in active])
+        active, direction = [layer for layer in layers if layer.delay.any()], line_azimuth(radial.line, along)
+        job.report(layers=[_summary(layer, direction) for layer in active])
         if active:
             axes = seismic.splitting.fast_and_slow(*stacks, [each for each in stretched if each.delay.any()], centres)
-            _show_layers(job, active, along, line_azimuth(radial.line, along))
+            _show_layers(job, active, along, direction)
             _offer_fast_and_slow(job, *map(radial.with_data, axes))
             _judge(job, horizontal_stacks, [radial.with_data(data) for data in corrected])
         else:
-            verdicts = np.concatenate([layer.verdict for layer in layers])
-            why = next(verdict for verdict in _WHY_NOT if np.mean(verdicts == verdict) >= 0.2)
-            job.warn(f"No splitting can be measured: {_WHY_NOT[why]}. The radial is left as it is.", "windows_s")
+            job.warn(f"No splitting can be measured: {_why_not(layers)}. The radial is left as it is.", "windows_s")
         columns = {name: np.array([getattr(layer, name) for layer in active]) for name in ("top", "angle", "delay")}
         return Table(columns, {"along": along.tolist()})
 
 
-class Unsplit(Step):
+class Unsplit(_SplittingStep):
     """Remove the measured splitting from every radial trace, which leaves events at the fast wave's times."""
 
     name = "unsplit"
     domain = "trace"
     gives = ("radial_traces",)
-
-    @classmethod
-    def settings(cls, survey: Survey, component: str | None) -> dict[str, Any] | None:
-        return {} if survey.splitting else None
 
     def run(
         self,
@@ -158,25 +149,36 @@ class Unsplit(Step):
     ) -> TraceSet:
         headers, along = radial_traces.headers, np.array(splitting.attrs["along"])
         path, azimuth = headers["receiver_along"] - headers["source_along"], radial_azimuth(line, headers)
-        layers = np.zeros((len(headers), len(splitting), 3))
+        layers = np.zeros((len(headers), len(splitting), 3))  # the angle, the delay and the time at which it sets in
         for k, top in enumerate(splitting["top"]):
-            ratio, vps = (float(np.interp(top, s.times, s.data.mean(axis=0))) for s in (gamma, radial_velocities))
-            point = headers["source_along"] + seismic.rays.asymptotic_point(path, ratio)
+            vpvs, vps = (float(np.interp(top, s.times, s.data.mean(axis=0))) for s in (gamma, radial_velocities))
+            point = headers["source_along"] + seismic.rays.asymptotic_point(path, vpvs)
             angle, delay = seismic.splitting.between(splitting["angle"][k], splitting["delay"][k], along, point)
-            onset = seismic.moveout.traveltime(max(top, 1e-3), headers["offset"], vps, "nonhyperbolic", ratio) * (
-                top > 0
-            )
-            layers[:, k] = np.column_stack([angle + line_azimuth(line, point) - azimuth, delay, onset])
+            layers[:, k, 0], layers[:, k, 1] = angle + line_azimuth(line, point) - azimuth, delay
+            if top > 0:
+                layers[:, k, 2] = seismic.moveout.traveltime(top, headers["offset"], vps, "nonhyperbolic", vpvs)
         (radial,) = mix(job, _unsplit, radial_traces.assign(layers=layers), transverse_traces, ("radial",))
         job.report(layers=len(splitting))
         return replace(radial, known=headers)
 
 
-def _unsplit(radial: Traces, transverse: Traces) -> tuple[np.ndarray, np.ndarray]:
+def _unsplit(radial: Traces, transverse: Traces) -> tuple[np.ndarray]:
     pair = radial.data, transverse.data
     for angle, delay, onset in radial.headers["layers"].transpose(1, 2, 0):
         pair = seismic.splitting.unsplit(*pair, radial.dt, angle, delay, onset)
-    return pair
+    return (pair[0],)
+
+
+def _why_not(layers: list[Layer]) -> str:
+    """The most telling of the verdicts that a fifth of the places got."""
+    reasons = {
+        seismic.splitting.LEAKAGE: "the transverse is a copy of the radial, as from wrong geophone azimuths",
+        seismic.splitting.UNEXPLAINED: "no fast direction and delay explain the signal on the transverse",
+        seismic.splitting.NO_SIGNAL: "the transverse holds only noise, so the earth is isotropic or the line runs "
+        "along a symmetry direction",
+    }
+    verdicts = np.concatenate([layer.verdict for layer in layers])
+    return next(reason for verdict, reason in reasons.items() if np.mean(verdicts == verdict) >= 0.2)
 
 
 def _table(layers: list[Layer], line: Table, along: np.ndarray) -> Table:
@@ -194,7 +196,8 @@ def _table(layers: list[Layer], line: Table, along: np.ndarray) -> Table:
         "angle_error_deg": blank * column("angle_error"),
         "delay_error_ms": blank * np.round(1000 * column("delay_error"), 1),
     }
-    return Table(places(line, at) | columns | {name: column(name) for name in ("removed", "confidence", "verdict")})
+    columns |= {name: column(name) for name in ("removed", "confidence", "verdict")}
+    return Table(line_bins.places(line, line_bins.nearest(line, at)) | columns)
 
 
 def _summary(layer: Layer, direction: np.ndarray) -> dict[str, float]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from pydantic import Field
@@ -12,12 +12,24 @@ from ....storage.figures import Curve, Panel
 from ....storage.model import Section, Table
 from ...job import Job
 from ...traceset import Cube
-from .horizontals import places
-from .pseudo_shear import PseudoShearStep, gates_at
+from .. import line_bins
+from .gates import PseudoShearStep, gates_at, gates_on
 
 _TRIALS = np.geomspace(1 / 1.5, 1.5, 81)  # velocities, over the one that the P-P and P-S stacking velocities imply
 _FEWEST_OFFSETS = 4
 _WILD = 10.0  # % of scatter along the line, beyond which a gate holds no one reflection
+_SIGMA_PER_MEAN = 1.25  # a normal distribution's standard deviation over its mean absolute one
+
+
+class _Picks(NamedTuple):
+    """Each field is (place, gate)."""
+
+    ss_time: np.ndarray
+    vs: np.ndarray
+    semblance: np.ndarray
+    reach: np.ndarray  # m, the longest offset
+    g0: np.ndarray
+    vp: np.ndarray
 
 
 class SsVelocities(PseudoShearStep):
@@ -40,31 +52,29 @@ class SsVelocities(PseudoShearStep):
         count = int(np.clip(round(2 * np.ptp(along) / cube.offsets[-1]), 1, along.size))
         spans = [slice(bins[0], bins[-1] + 1) for bins in np.array_split(np.arange(along.size), count)]
         centres = np.array([along[bins].mean() for bins in spans])
-        parts = [
-            (Table({name: gates[name][:, bins] for name in gates}, gates.attrs), along[bins], _part(cube, bins))
-            for bins in spans
-        ]
-        picks = np.array(job.map(partial(_pick, cube.offsets), parts)).reshape(count, len(gates), 6)
-        time, picked, semblance, reach, g0, vp = picks.transpose(2, 0, 1)
-        weight = np.where(np.isfinite(picked) & (semblance >= self.min_semblance), semblance * reach**2, 0.0)
-        vs = seismic.shear_velocity.along_the_line(picked, weight, centres, smoothing)
-        misfit = np.where(weight > 0, np.abs(np.log(picked / vs)), 0)
-        scatter = 125 * misfit.sum(axis=0) / np.maximum(np.count_nonzero(weight, axis=0) - 1, 1)  # as a deviation, %
+        parts = [(gates_on(gates, cube.line, bins), _part(cube, bins)) for bins in spans]
+        found = np.reshape(job.map(_pick, parts), (count, len(gates), len(_Picks._fields)))
+        picks = _Picks(*found.transpose(2, 0, 1))
+        sound = np.isfinite(picks.vs) & (picks.semblance >= self.min_semblance)
+        weight = np.where(sound, picks.semblance * picks.reach**2, 0.0)
+        vs = seismic.shear_velocity.along_the_line(picks.vs, weight, centres, smoothing)
+        misfit = np.where(weight > 0, np.abs(np.log(picks.vs / vs)), 0)
+        scatter = 100 * _SIGMA_PER_MEAN * misfit.sum(axis=0) / np.maximum(np.count_nonzero(weight, axis=0) - 1, 1)
         weight[:, scatter > _WILD] = 0
 
-        place, gate = np.nonzero(weight)
+        place, gate = kept = np.nonzero(weight)
         columns = {
             "gate": gate + 1,
-            "pp_time_s": (g0 * time)[place, gate],
-            "ss_time_s": time[place, gate],
-            "vp_nmo_m_s": vp[place, gate],
-            "vs_nmo_m_s": vs[place, gate],
-            "vs_picked_m_s": picked[place, gate],
-            "semblance": semblance[place, gate],
+            "pp_time_s": (picks.g0 * picks.ss_time)[kept],
+            "ss_time_s": picks.ss_time[kept],
+            "vp_nmo_m_s": picks.vp[kept],
+            "vs_nmo_m_s": vs[kept],
+            "vs_picked_m_s": picks.vs[kept],
+            "semblance": picks.semblance[kept],
             "scatter_percent": scatter[gate],
-            "max_offset_m": reach[place, gate],
+            "max_offset_m": picks.reach[kept],
         }
-        table = Table(places(cube.line, centres[place]) | columns)
+        table = Table(line_bins.places(cube.line, line_bins.nearest(cube.line, centres[place])) | columns)
         job.product("ss_velocities", table)
         _judge(job, table, weight.size)
         return table.assign(along=centres[place])
@@ -80,11 +90,11 @@ class SsStack(PseudoShearStep):
         if not len(ss_picks):
             return
         cube, centres = ss_gathers, np.unique(ss_picks["along"])
-        columns = [ss_picks.take(ss_picks["along"] == centre) for centre in centres]
-        functions = np.array([np.interp(cube.times, c["ss_time_s"], c["vs_nmo_m_s"]) for c in columns])
+        by_place = [ss_picks.take(ss_picks["along"] == centre) for centre in centres]
+        functions = np.array([np.interp(cube.times, own["ss_time_s"], own["vs_nmo_m_s"]) for own in by_place])
         velocity = np.array([np.interp(cube.line["along"], centres, row) for row in functions.T], np.float32).T
         parts = [(_part(cube, bins), velocity[bins]) for bins in job.bin_ranges(cube.line)]
-        stack = Section(np.vstack(job.map(partial(_stack, cube.offsets), parts)), cube.dt, cube.line, "ss")
+        stack = Section(np.vstack(job.map(_stack, parts)), cube.dt, cube.line, "ss")
         job.product("ss_stack", stack)
         job.report(live_share=float(stack.data.any(axis=1).mean()))
         job.show(
@@ -112,30 +122,17 @@ class Anisotropy(PseudoShearStep):
         tops, intervals = np.zeros(len(ss_picks)), np.zeros((len(ss_picks), 3))
         for row in range(len(ss_picks)):
             above = np.flatnonzero((along == along[row]) & (time <= time[row] - self.min_interval_s))[-1:]
-            tops[row] = time[above].sum()
+            tops[row] = time[above[0]] if above.size else 0.0
             found = seismic.shear_velocity.interval_anisotropy(*(column[[*above, row]] for column in values))
             intervals[row] = np.array(found)[:, -1]
         effective = seismic.shear_velocity.anisotropy(*values)._asdict()
         columns = {name: ss_picks[name] for name in ("cdp", "x", "y", "gate", "pp_time_s")} | effective
-        columns |= {"interval_top_s": tops} | {f"interval_{k}": v for k, v in zip(effective, intervals.T, strict=True)}
+        columns["interval_top_s"] = tops
+        columns |= {f"interval_{name}": column for name, column in zip(effective, intervals.T, strict=True)}
         table = Table(columns)
         job.product("anisotropy", table)
         job.report(**{name: float(np.median(column)) for name, column in effective.items()})
-
-        def points(*names: str) -> list[Curve]:
-            return [
-                Curve(name.replace("chi", "χ").replace("_", " ", name.count("l_")), table[name], time, "points")
-                for name in names
-            ]
-
-        job.show(
-            "Anisotropy",
-            Panel("Effective ratios", "Vs/Vp", "P-P time (s)", points("g0", "g_nmo"), y_down=True),
-            Panel("Interval ratios", "Vs/Vp", "P-P time (s)", points("interval_g0", "interval_g_nmo"), y_down=True),
-            Panel("χ", "(σ - δ) / (1 + 2δ)", "P-P time (s)", points("chi", "interval_chi"), y_down=True),
-            caption="One point for each gate and place. An error of 1 % in either velocity moves χ by 0.01, and an "
-            "interval's by several times that.",
-        )
+        _show_anisotropy(job, table)
 
 
 def _part(cube: Cube, bins: slice) -> Cube:
@@ -143,22 +140,23 @@ def _part(cube: Cube, bins: slice) -> Cube:
     return cube.take((index >= bins.start) & (index < bins.stop))
 
 
-def _pick(offsets: np.ndarray, part: tuple[Table, np.ndarray, Cube]) -> np.ndarray:
-    """For each gate: S-S time, velocity, semblance, longest offset, g0 and the P-P velocity."""
-    gates, along, cube = part
+def _pick(part: tuple[Table, Cube]) -> np.ndarray:
+    """A row for each gate, with the fields of `_Picks`."""
+    gates, cube = part
+    along, offsets, band = gates.attrs["along"], cube.offsets, gates.attrs["band"]
     gathers, rows = cube.read().data.reshape(offsets.size, along.size, -1), []
-    for gate in gates_at(gates, along, along.mean()):
-        layer = seismic.pseudo_shear.Layer.above(gate, along.mean())
-        window = gate.ss_time(along), layer.vs * _TRIALS, 1.25 * gate.length, gates.attrs["band"]
-        pick = seismic.shear_velocity.pick(gathers, cube.dt, offsets, *window)
+    for gate in gates_at(gates, along.mean()):
+        layer = seismic.pseudo_shear.Overburden.above(gate, along.mean())
+        time, trials = gate.ss_time(along), layer.vs * _TRIALS
+        pick = seismic.shear_velocity.pick(gathers, cube.dt, offsets, time, trials, 1.25 * gate.length, band)
         velocity = pick.velocity if pick.reach >= offsets[:_FEWEST_OFFSETS][-1] else np.nan
         rows.append([pick.time, velocity, pick.semblance.max(), pick.reach, layer.pp_time / layer.ss_time, gate.vp])
     return np.array(rows, float)
 
 
-def _stack(offsets: np.ndarray, part: tuple[Cube, np.ndarray]) -> np.ndarray:
+def _stack(part: tuple[Cube, np.ndarray]) -> np.ndarray:
     cube, velocity = part
-    return seismic.shear_velocity.stack(cube.read().data.reshape(-1, *velocity.shape), cube.dt, offsets, velocity)
+    return seismic.shear_velocity.stack(cube.read().data.reshape(-1, *velocity.shape), cube.dt, cube.offsets, velocity)
 
 
 def _judge(job: Job, picks: Table, tried: int) -> None:
@@ -182,4 +180,19 @@ def _judge(job: Job, picks: Table, tried: int) -> None:
         "Shear NMO velocities",
         Panel("All places", "Velocity (m/s)", "S-S time (s)", curves, y_down=True),
         caption="Each gate's picks should cluster, and the velocity should rise with time.",
+    )
+
+
+def _show_anisotropy(job: Job, table: Table) -> None:
+    def panel(title: str, xlabel: str, labels: dict[str, str]) -> Panel:
+        curves = [Curve(label, table[name], table["pp_time_s"], "points") for name, label in labels.items()]
+        return Panel(title, xlabel, "P-P time (s)", curves, y_down=True)
+
+    job.show(
+        "Anisotropy",
+        panel("Effective ratios", "Vs/Vp", {"g0": "g0", "g_nmo": "g_nmo"}),
+        panel("Interval ratios", "Vs/Vp", {"interval_g0": "interval g0", "interval_g_nmo": "interval g_nmo"}),
+        panel("χ", "(σ - δ) / (1 + 2δ)", {"chi": "χ", "interval_chi": "interval χ"}),
+        caption="One point for each gate and place. An error of 1 % in either velocity moves χ by 0.01, and an "
+        "interval's by several times that.",
     )
