@@ -13,10 +13,14 @@ from scipy.optimize import least_squares
 
 from . import dix, moveout, rays, splines
 from .jit import kernel
+from .moveout import arrival
 from .robust import scatter, trust
 
 GAMMAS = np.geomspace(1.3, 5.0, 13)
 _LOWEST, _HIGHEST = 1.2, 8.0  # the Vp/Vs that any rock or soil may have
+_FEWEST = 8  # traces, or offsets, that can show a curve
+_NUDGE = 1e-5  # the relative step of a numerical derivative
+_GAMMA_STEP, _VELOCITY_STEP = 0.15, 0.5  # the relative change from layer to layer that `refine` expects
 
 
 class Events(NamedTuple):
@@ -33,11 +37,6 @@ class Events(NamedTuple):
 class Scan(NamedTuple):
     events: Events
     semblance: np.ndarray  # (trial velocity, GAMMAS, time)
-
-
-def ps_time(t0: ArrayLike, offset: ArrayLike, velocity: ArrayLike, gamma: ArrayLike) -> np.ndarray:
-    """Return the P-S time by the formula that is scanned."""
-    return moveout.traveltime(t0, offset, velocity, "nonhyperbolic", gamma)
 
 
 def pp_time(time: ArrayLike, gamma: ArrayLike) -> np.ndarray:
@@ -57,9 +56,9 @@ def scan(
     time = np.arange(gather.shape[1]) * dt
     reach = np.minimum(ratio * moveout.thickness(time, np.median(velocities, axis=0), 2.0), offset[-1])
     fold = np.searchsorted(offset, reach, side="right")
-    sums = _sums(gather, offset / dt, np.ascontiguousarray(velocities, np.float64), GAMMAS, fold)
+    sums = _stack_along(gather, offset / dt, np.ascontiguousarray(velocities, np.float64), GAMMAS, fold)
     power, energy = ndimage.gaussian_filter1d(sums, period / dt / 2.5, axis=-1)
-    semblance = power / (energy + 1e-3 * energy.mean() + 1e-30) * (fold >= 8)
+    semblance = power / (energy + 1e-3 * energy.mean() + 1e-30) * (fold >= _FEWEST)
     strength = (semblance * power).reshape(-1, time.size)
     best = strength.max(0)
     found = []
@@ -68,29 +67,27 @@ def scan(
         if semblance[i, j, k] > max(0.1, 6 / fold[k]) and 0 < i < len(velocities) - 1:
             start = np.array([time[k], velocities[i, k], GAMMAS[j]])
             found.append(_polish(gather[: fold[k]], offset[: fold[k]], dt, period, start))
-    rows = np.array([row for row in found if row is not None]).reshape(-1, 6)
+    rows = np.array([row for row in found if row is not None]).reshape(-1, len(Events._fields))
     rows = rows[np.argsort(rows[:, 0])]
     rows = rows[np.diff(rows[:, 0], prepend=0.0) > period]
     return Scan(Events(*rows.T), semblance)
 
 
 @kernel
-def _sums(
+def _stack_along(
     gather: np.ndarray, offset: np.ndarray, velocities: np.ndarray, gammas: np.ndarray, fold: np.ndarray
 ) -> np.ndarray:
-    """The squared mean and the mean square along each trial curve; `offset` is in m over s a sample."""
+    """The squared mean and the mean square along each trial curve. `offset` is over dt, so times are in samples."""
     samples = gather.shape[1]
     out = np.zeros((2, len(velocities), gammas.size, samples), np.float32)
     at = np.zeros(offset.size, np.float32)
     for k in range(1, samples):
         for i in range(len(velocities)):
             for j in range(gammas.size):
-                g = gammas[j]
-                a, b, c = np.float32((g - 1) ** 2), np.float32(4 * g * k * k), np.float32(g * (g - 1))
-                slowness, start = 1 / velocities[i, k], np.float32(k * k)
+                a, b = np.float32((gammas[j] - 1) ** 2 / gammas[j]), np.float32(gammas[j] - 1)
+                slowness = 1 / velocities[i, k]
                 for n in range(fold[k]):
-                    square = np.float32(offset[n] * slowness) ** 2
-                    at[n] = np.sqrt(start + square - a * square * square / (b + c * square))
+                    at[n] = arrival(np.float32(k), np.float32(offset[n] * slowness) ** 2, a, b, np.float32(0))
                 total, energy = 0.0, 0.0
                 for n in range(fold[k]):
                     m = int(at[n])
@@ -103,27 +100,39 @@ def _sums(
     return out
 
 
+def _times(curve: np.ndarray, offset: np.ndarray) -> np.ndarray:
+    """The times (..., offset) of curves whose last axis is (t0, Vps, γ), by the formula that is scanned."""
+    return moveout.traveltime(curve[..., :1], offset, curve[..., 1:2], "nonhyperbolic", curve[..., 2:])
+
+
+def _sensitivity(curve: np.ndarray, offset: np.ndarray) -> np.ndarray:
+    """The derivatives (offset, 3) of one curve's times by the logarithms of t0, Vps and γ."""
+    return (_times(curve * (1 + _NUDGE * np.eye(3)), offset) - _times(curve, offset)).T / _NUDGE
+
+
 def _polish(gather: np.ndarray, offset: np.ndarray, dt: float, period: float, curve: np.ndarray) -> np.ndarray | None:
-    """Gauss-Newton steps on (t0, Vps, γ) that flatten one event. Amplitude may vary with offset, even in sign."""
+    """Gauss-Newton steps on (t0, Vps, γ) that flatten one event. Amplitude may vary with offset, even in sign.
+
+    Returns a row of `Events`, or None if the event cannot be followed.
+    """
     lags = np.linspace(-period, period, 25)
     taper = np.cos(np.pi / 2 * lags / period * 0.95)
-    times = ps_time(curve[0], offset, curve[1], curve[2])
+    times = _times(curve, offset)
     inside = times + 2 * period < dt * gather.shape[1]
-    if np.unique(offset[inside]).size < 8:
+    if np.unique(offset[inside]).size < _FEWEST:
         return None
     first = np.maximum((times[inside] - 3 * period) // dt, 0).astype(int)
     columns = (first[:, None] + np.arange(round(6 * period / dt))).clip(0, gather.shape[1] - 1)
     gather, offset = np.take_along_axis(gather[inside], columns, axis=1), offset[inside]
     error = semblance = 0.0
     for _ in range(8):
-        times = ps_time(curve[0], offset, curve[1], curve[2])
+        times = _times(curve, offset)
         event = splines.sample(gather, (times[:, None] + lags) / dt - first[:, None]).astype(np.float64)
         pilot = event.mean(0)
         wavelet, slope, event = pilot * taper, np.gradient(pilot, lags) * taper, event * taper
         amplitude, lag = np.linalg.lstsq(np.column_stack([wavelet, -slope]), event.T)[0]  # lag × amplitude
         amplitude = np.polynomial.Polynomial.fit(offset, amplitude, 3)(offset)  # or its noise would pass for signal
-        nudged = curve * (1 + 1e-5 * np.eye(3))
-        design = (ps_time(nudged[:, :1], offset, nudged[:, 1:2], nudged[:, 2:]) - times).T / 1e-5 * amplitude[:, None]
+        design = _sensitivity(curve, offset) * amplitude[:, None]
         inverse = np.linalg.pinv(design.T @ design, rcond=1e-13)
         change = inverse @ design.T @ lag
         semblance = float(wavelet @ wavelet / ((event**2).sum(1).mean() + 1e-30))
@@ -135,41 +144,39 @@ def _polish(gather: np.ndarray, offset: np.ndarray, dt: float, period: float, cu
     return np.r_[curve, max(error, 2e-3) * curve[2], semblance, offset[-1]]
 
 
-def refine(events: Events, smoothness: float = 0.15) -> Events:
+def refine(events: Events) -> Events:
     """Return the events of the flat-layered earth whose rays best follow the scanned curves.
 
     In layers the formula reads γ0 too high, as it takes the bending of rays for a larger Vp/Vs. There is a layer above
-    each event. Its Vp/Vs may differ from the next one's by about `smoothness` of itself, unless the data insist.
+    each event. Its Vp/Vs may differ from the next one's by about 15 %, unless the data insist.
     """
     if not events.time.size:
         return events
     time, step = events.time, np.diff(events.time, prepend=0.0)
     offsets = events.reach[:, None] * np.linspace(0.1, 1, 10)
-    scanned = ps_time(time[:, None], offsets, events.velocity[:, None], events.gamma[:, None])
+    curves = np.column_stack([time, events.velocity, events.gamma])
+    scanned = _times(curves, offsets)
     # Each curve is split into a part that t0 and Vps explain and the part that tells γ, whose error is known.
-    point = np.column_stack([time, events.velocity, events.gamma])
-    nudged = point[:, None] * (1 + 1e-5 * np.eye(3))
-    change = ps_time(nudged[..., :1], offsets[:, None], nudged[..., 1:2], nudged[..., 2:]) - scanned[:, None]
-    basis, triangle = np.linalg.qr(change.transpose(0, 2, 1) / 1e-5)
+    basis, triangle = np.linalg.qr([_sensitivity(curve, x) for curve, x in zip(curves, offsets, strict=True)])
     noise = np.abs(triangle[:, 2, 2]) * events.error / events.gamma + 1e-6
 
     def misfit(logs: np.ndarray) -> np.ndarray:
-        product, gamma = np.exp(logs.reshape(2, -1))
-        thickness = moveout.thickness(step, product, gamma)
-        vp, vs = product * np.sqrt(gamma), product / np.sqrt(gamma)
+        velocity, gamma = np.exp(logs.reshape(2, -1))  # sqrt(Vp Vs) and Vp/Vs of each layer
+        thickness = moveout.thickness(step, velocity, gamma)
+        vp, vs = velocity * np.sqrt(gamma), velocity / np.sqrt(gamma)
         traced = np.array([rays.reflect(thickness, vp, vs, x, [k]).time[0] for k, x in enumerate(offsets)])
         parts = np.einsum("kx,kxp->kp", traced - scanned, basis)[:, 1:] / noise[:, None]
-        return np.r_[parts.ravel(), np.diff(np.log(gamma)) / smoothness, np.diff(np.log(product)) / 0.5]
+        return np.r_[parts.ravel(), np.diff(np.log(gamma)) / _GAMMA_STEP, np.diff(np.log(velocity)) / _VELOCITY_STEP]
 
-    product = dix.stable_interval_velocity(time, events.velocity)
+    velocity = dix.stable_interval_velocity(time, events.velocity)
     usual = np.average(events.gamma, weights=events.error**-2.0)
-    low = np.repeat(np.log([product.min() / 2, _LOWEST]), time.size)
-    high = np.repeat(np.log([product.max() * 2, _HIGHEST]), time.size)
-    start = np.log(np.r_[product, np.full(time.size, usual)])
+    low = np.repeat(np.log([velocity.min() / 2, _LOWEST]), time.size)
+    high = np.repeat(np.log([velocity.max() * 2, _HIGHEST]), time.size)
+    start = np.log(np.r_[velocity, np.full(time.size, usual)])
     for loss in ("linear", "soft_l1"):  # the second lets go of an event that no earth explains
         start = least_squares(misfit, start, bounds=(low, high), loss=loss, f_scale=2.0, max_nfev=30, ftol=1e-4).x
-    product, gamma = np.exp(start.reshape(2, -1))
-    return events._replace(velocity=dix.rms_velocity(time, product), gamma=dix.average_gamma(time, gamma))
+    velocity, gamma = np.exp(start.reshape(2, -1))
+    return events._replace(velocity=dix.rms_velocity(time, velocity), gamma=dix.average_gamma(time, gamma))
 
 
 def surest(events: Events, count: int) -> Events:
@@ -196,10 +203,8 @@ def field(
     The events correct the field `before`, smoothly over `width` m and a tenth of the record. Where there are none,
     their mean correction holds.
     """
-    row, column = (
-        np.searchsorted(bins, along).clip(0, bins.size - 1),
-        np.searchsorted(times, time).clip(0, times.size - 1),
-    )
+    row = np.searchsorted(bins, along).clip(0, bins.size - 1)
+    column = np.searchsorted(times, time).clip(0, times.size - 1)
     misfit, weight = np.log(gamma / before[row, column]), 1 / ((error / gamma) ** 2 + 0.01**2)
     places = np.unique(along)
     member = (places[:, None] == along) * 1.0

@@ -12,15 +12,17 @@ from .... import seismic
 from ....storage.figures import Curve, Panel
 from ....storage.model import Section, Table
 from ...step import Step
+from .. import line_bins
 from ..moveout.field import with_pending
 
 if TYPE_CHECKING:
     from ...job import Job
     from ...traceset import TraceSet
 
-TRIALS = np.geomspace(0.92, 1.04, 17)  # of the picked Vps, which long offsets have pulled up
-GATHER_TRACES = 600
-MOST_EVENTS = 8  # in a gather
+_TRIALS = np.geomspace(0.92, 1.04, 17)  # of the picked Vps, which long offsets have pulled up
+_GATHER_TRACES = 600
+_MOST_EVENTS = 8  # in a gather
+_EVENT_COLUMNS = 7  # those of `seismic.vpvs_scan.Events`, and γ by the formula
 
 
 class GammaScan(Step):
@@ -58,15 +60,17 @@ class GammaScan(Step):
             (part, np.interp(traces.times, field.times, field.data[k])) for k, part in zip(bins, gathers, strict=True)
         ]
         scans = job.map(partial(_scan, self.offset_ratio, self.rays), parts)
-        picks = _picks(scans, field.line.take(bins))
+        picks = _picks(scans, field.line, bins)
         before = gamma.resampled(field.dt, field.data.shape[1]).data if gamma else np.full(field.data.shape, 2.0)
         job.report(events=len(picks))
         if not len(picks):
             kept = "is left as it was" if gamma else "is taken to be 2"
             job.warn(f"the scan found no event with enough moveout to tell Vp/Vs, which {kept}", "offset_ratio")
             return Section(before.astype(np.float32), field.dt, field.line, "ps", "Vp/Vs")
-        points = (picks[name] for name in ("along_m", "ps_time_s", "gamma", "gamma_error"))
-        smooth, scatter = seismic.vpvs_scan.field(*points, field.line["along"], field.times, before, longest)
+        along, time = picks["along_m"], picks["ps_time_s"]
+        smooth, scatter = seismic.vpvs_scan.field(
+            along, time, picks["gamma"], picks["gamma_error"], field.line["along"], field.times, before, longest
+        )
         job.report(gamma_median=round(float(np.median(picks["gamma"])), 2), scatter_percent=round(100 * scatter, 1))
         if scatter > 0.1 or len(picks) < 3:
             job.warn(
@@ -85,23 +89,24 @@ def _supergathers(traces: TraceSet, along: np.ndarray, spacing: float) -> tuple[
     order = np.flatnonzero(headers["live"])
     order = order[np.argsort(point[order], kind="stable")]
     count = max(1, round(np.ptp(along) / spacing))
-    bins = np.unique(((np.arange(count) + 0.5) * along.size / count).astype(int))
+    bins = np.unique(line_bins.evenly(count, along.size))
     middle = np.searchsorted(point[order], along[bins])
-    starts = np.clip(middle - GATHER_TRACES // 2, 0, max(order.size - GATHER_TRACES, 0))
-    return bins, [traces.take(order[start : start + GATHER_TRACES]) for start in starts]
+    starts = np.clip(middle - _GATHER_TRACES // 2, 0, max(order.size - _GATHER_TRACES, 0))
+    return bins, [traces.take(order[start : start + _GATHER_TRACES]) for start in starts]
 
 
-def _scan(ratio: float, rays: bool, part: tuple[TraceSet, np.ndarray]) -> dict[str, Any]:
-    gather, velocity = part[0].read(), part[1]
+def _scan(offset_ratio: float, rays: bool, part: tuple[TraceSet, np.ndarray]) -> dict[str, Any]:
+    """The events of one supergather with its picked Vps and, for the figure, the semblance about the surest."""
+    traces, velocity = part
+    gather = traces.read()
     scanning, dt = seismic.vpvs_scan, gather.dt
     data = seismic.shift.shift(gather.data, dt, gather.headers["pending"])
     if not data.any():
-        return {"events": np.zeros((0, 7))}
+        return {"events": np.zeros((0, _EVENT_COLUMNS))}
     period = 1 / max(seismic.wavelet.mean_frequency(seismic.gain.agc(data, dt, 0.5), dt), 2.0)
-    found = scanning.scan(
-        seismic.gain.agc(data, dt, 12 * period), gather.headers["offset"], dt, TRIALS[:, None] * velocity, period, ratio
-    )
-    plain = scanning.surest(found.events, MOST_EVENTS)
+    balanced = seismic.gain.agc(data, dt, 12 * period)
+    found = scanning.scan(balanced, gather.headers["offset"], dt, _TRIALS[:, None] * velocity, period, offset_ratio)
+    plain = scanning.surest(found.events, _MOST_EVENTS)
     events = np.column_stack([*(scanning.refine(plain) if rays else plain), plain.gamma])
     if not plain.time.size:
         return {"events": events}
@@ -115,11 +120,11 @@ def _scan(ratio: float, rays: bool, part: tuple[TraceSet, np.ndarray]) -> dict[s
     }
 
 
-def _picks(scans: list[dict[str, Any]], places: Table) -> Table:
-    where = places.take(np.repeat(np.arange(len(scans)), [len(scan["events"]) for scan in scans]))
+def _picks(scans: list[dict[str, Any]], line: Table, bins: np.ndarray) -> Table:
+    bins = np.repeat(bins, [len(scan["events"]) for scan in scans])
     time, velocity, gamma, error, semblance, _, formula = np.concatenate([scan["events"] for scan in scans]).T
     columns = {
-        "along_m": where["along"],
+        "along_m": line["along"][bins],
         "ps_time_s": time,
         "pp_time_s": seismic.vpvs_scan.pp_time(time, gamma),
         "vps_m_s": velocity,
@@ -128,17 +133,17 @@ def _picks(scans: list[dict[str, Any]], places: Table) -> Table:
         "gamma_by_formula": formula,
         "semblance": semblance,
     }
-    return Table({name: where[name] for name in ("cdp", "x", "y")} | {k: np.round(v, 4) for k, v in columns.items()})
+    return Table(line_bins.places(line, bins) | {name: np.round(column, 4) for name, column in columns.items()})
 
 
 def _show(job: Job, scan: dict[str, Any], end: float, picks: Table, gamma: Section) -> None:
-    (t0, share, ratio), time = scan["pick"][:, None], "P-S time (s)"
-    trials, gammas = (TRIALS[0], TRIALS[-1]), seismic.vpvs_scan.GAMMAS[[0, -1]]
+    (t0, share, vpvs), time = scan["pick"][:, None], "P-S time (s)"
+    trials, gammas = (_TRIALS[0], _TRIALS[-1]), seismic.vpvs_scan.GAMMAS[[0, -1]]
     picture = partial(Panel, xlabel="Vps / picked Vps", colours="sequential", unit="Semblance")
     job.show(
         "Scan over Vps and Vp/Vs",
         picture(
-            f"Near Vp/Vs {ratio[0]:.2f}",
+            f"Near Vp/Vs {vpvs[0]:.2f}",
             ylabel=time,
             image=scan["by_time"].astype(np.float32),
             extent=(*trials, 0, end),
@@ -148,7 +153,7 @@ def _show(job: Job, scan: dict[str, Any], end: float, picks: Table, gamma: Secti
             ylabel="log2 Vp/Vs",
             image=scan["at_event"],
             extent=(*trials, *np.log2(gammas)),
-            curves=[Curve("Pick", share, np.log2(ratio), "points")],
+            curves=[Curve("Pick", share, np.log2(vpvs), "points")],
         ),
         caption="One supergather and its surest event. The longer the ridge on the right, the less it says of Vp/Vs.",
     )
