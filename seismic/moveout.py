@@ -10,7 +10,7 @@ from .jit import kernel
 from .shift import interpolate, room_for
 
 Law = Literal["hyperbolic", "shifted", "nonhyperbolic"]
-MUTE_TAPER = 0.02  # s
+_MUTE_TAPER = 0.02  # s
 
 
 def coefficients(law: Law, gamma: ArrayLike) -> tuple[np.ndarray, np.ndarray, float]:
@@ -94,13 +94,13 @@ class Moveout:
             raise ValueError(f"{traces.shape[1]} samples need as many velocities, not {self.velocity.shape[1]}")
         near = self.around(np.asarray(position, float))
         knot = np.interp(position, near.knots, np.arange(len(near.knots)))
-        each = np.empty((len(traces), 4), np.float32)
+        each = np.empty((len(traces), 4), np.float32)  # offset², fractional knot, static and mute in samples
         for column, value in enumerate((np.square(offset), knot, np.divide(static, self.dt), near.first_live(offset))):
             each[:, column] = value
-        slowness = (1 / (near.velocity * self.dt) ** 2).astype(np.float32)
+        slowness = (1 / (near.velocity * self.dt) ** 2).astype(np.float32)  # squared, in samples a metre
         t0 = np.arange(traces.shape[1]) + (0 * slowness if near.relief is None else near.relief / self.dt)
         law = np.array(coefficients(self.law, self.gamma), np.float32)
-        taper = np.linspace(0, 1, round(MUTE_TAPER / self.dt) + 2, dtype=np.float32)[1:-1]
+        taper = np.linspace(0, 1, round(_MUTE_TAPER / self.dt) + 2, dtype=np.float32)[1:-1]
         out = np.zeros(traces.shape, np.float32)
         _remove(np.ascontiguousarray(traces, np.float32), each, slowness, t0.astype(np.float32), law, taper, out)
         return out
@@ -121,8 +121,8 @@ def nmo(
 
 
 @kernel
-def arrival(t0: float, q: float, a: float, b: float, c: float) -> float:
-    """`traveltime` for compiled loops."""
+def arrival(t0: np.float32, q: np.float32, a: np.float32, b: np.float32, c: np.float32) -> np.float32:
+    """`traveltime` for compiled loops, with the `coefficients` of its law."""
     rest = np.float32(1) - c
     quartic = a * q * q / (np.float32(4) * t0 * t0 + b * q + np.float32(1e-12))
     return c * t0 + np.sqrt(rest * (rest * t0 * t0 + q) - quartic)
@@ -145,12 +145,12 @@ def _remove(
         square, knot, static, start = each[i]
         left, first = int(knot), int(start)
         right, share = min(left + 1, len(t0) - 1), knot - np.float32(left)
-        slow, slower = slowness[left, first:], slowness[right, first:]
-        early, later = t0[left, first:], t0[right, first:]
+        left_slowness, right_slowness = slowness[left, first:], slowness[right, first:]
+        left_t0, right_t0 = t0[left, first:], t0[right, first:]
         row = out[i, first:]
         for j in range(len(row)):
-            q = square * (slow[j] + share * (slower[j] - slow[j]))
-            at[j] = arrival(early[j] + share * (later[j] - early[j]), q, a, b, c) - static
+            q = square * (left_slowness[j] + share * (right_slowness[j] - left_slowness[j]))
+            at[j] = arrival(left_t0[j] + share * (right_t0[j] - left_t0[j]), q, a, b, c) - static
         interpolate(traces[i], at, padded, cubics, row)
         for j in range(min(len(taper), len(row)) if first else 0):
             row[j] *= taper[j]

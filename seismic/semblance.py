@@ -8,7 +8,7 @@ from .jit import kernel
 from .moveout import Law, arrival, coefficients
 from .shift import shift
 
-FINER = 4  # the nearest sample of a trace this much finer is as good as linear interpolation, and much faster
+_FINER = 4  # the nearest sample of a trace this much finer is as good as linear interpolation, and much faster
 
 
 def scan(
@@ -26,9 +26,9 @@ def scan(
     counts from its sample `first_live`. The results of several gathers may be added up.
     """
     count, samples = gather.shape
-    fine = np.zeros((count, samples + 1, FINER), np.float32)
-    for phase in range(FINER):
-        fine[:, :-1, phase] = shift(gather, dt, np.full(count, -phase * dt / FINER))
+    fine = np.zeros((count, samples + 1, _FINER), np.float32)
+    for phase in range(_FINER):
+        fine[:, :-1, phase] = shift(gather, dt, np.full(count, -phase * dt / _FINER))
     slowness = np.ascontiguousarray(np.broadcast_to(1 / (trials * dt) ** 2, (len(trials), samples)), np.float32)
     laws = np.empty((len(trials), 3), np.float32)
     laws[:, 0], laws[:, 1], laws[:, 2] = coefficients(law, gamma)
@@ -66,7 +66,7 @@ def _scan(
 ) -> None:
     samples = stack.shape[1]
     t0, ticks = np.arange(samples).astype(np.float32), np.empty(samples, np.uint32)
-    end, finer, half = np.float32(samples), np.float32(FINER), np.float32(0.5)
+    end, finer, half = np.float32(samples), np.float32(_FINER), np.float32(0.5)
     for i in range(len(fine)):
         trace, start = fine[i], first[i]
         times = t0[start:]

@@ -4,7 +4,7 @@ import numpy as np
 
 from .shift import best_lags
 
-LAYER = 0.12  # s between the knots of the interval velocity
+_LAYER = 0.12  # s between the knots of the interval velocity
 FASTEST = 6500.0  # m/s: no sedimentary rock is faster
 
 
@@ -38,7 +38,7 @@ def picks(panel: np.ndarray, trials: np.ndarray, path: np.ndarray, noise: float)
     sharper it is, and not at all until it stands clear of the noise.
     """
     count, columns = len(panel), np.arange(panel.shape[1])
-    for _ in range(3):
+    for _ in range(3):  # climb from the path to the peak
         around = np.clip(path + np.arange(-1, 2)[:, None], 0, count - 1)
         path = around[panel[around, columns].argmax(axis=0), columns]
     inside = np.clip(path, 1, count - 2)
@@ -60,14 +60,14 @@ def layered_fit(
     `pull` (1 / variance of the logarithm) holds it to the guide. It is positive by construction, and picks that
     no smooth earth explains lose their weight.
     """
-    knots = np.linspace(0, axis[-1], max(round(axis[-1] / LAYER), 2) + 1)
+    knots = np.linspace(0, axis[-1], max(round(axis[-1] / _LAYER), 2) + 1)
     basis = np.maximum(1 - np.abs(axis[:, None] - knots) / knots[1], 0)
     slope, bend = (np.diff(np.eye(len(knots)), order, axis=0) for order in (1, 2))
     prior = 100 * slope.T @ slope + 300 * bend.T @ bend + pull * np.eye(len(knots))
     at = np.clip(np.searchsorted(axis, time), 0, len(axis) - 1)
     model, trust = np.zeros(len(knots)), weight
     ceiling = np.log(FASTEST / np.interp(knots, axis, guide))
-    for round_ in range(8):
+    for round_ in range(8):  # Gauss-Newton steps on the logarithm of the velocity over the guide's
         square = (guide * np.exp(basis @ model)) ** 2
         moment = np.cumsum(square)[at]
         misfit = np.log(picked) - 0.5 * np.log(moment / (at + 1))

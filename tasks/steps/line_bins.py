@@ -17,9 +17,9 @@ def nearest(line: Table, along: np.ndarray) -> np.ndarray:
     return np.rint(np.interp(along, line["along"], np.arange(len(line)))).astype(int)
 
 
-def evenly(count: int, bins: int) -> np.ndarray:
-    """The middles of `count` equal parts of a line of so many `bins`."""
-    return ((np.arange(count) + 0.5) * bins / count).astype(int)
+def evenly(count: int, total: int) -> np.ndarray:
+    """The indices at the middles of `count` equal parts of `total` bins or stations."""
+    return ((np.arange(count) + 0.5) * total / count).astype(int)
 
 
 def places(line: Table, bins: np.ndarray) -> dict[str, np.ndarray]:

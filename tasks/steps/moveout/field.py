@@ -16,19 +16,21 @@ if TYPE_CHECKING:
     from ....seismic.moveout import Moveout
 
 Law = Literal["hyperbolic", "shifted", "nonhyperbolic"]
-KNOT_BINS = 8
+KNOT_BINS = 8  # between the velocity functions that go to the workers
 PICKING_REACH = 1.5  # offset over depth
-AGC_WINDOW = 0.3  # s
+USUAL_GAMMA = 2.0  # where the data have not yet told Vp/Vs
+_AGC_WINDOW = 0.3  # s
 
 
 def typical_gamma(mode: str, gamma: Section | None) -> float:
     """One Vp/Vs for the moveout's curvature, the mute and the conversion point, which all depend on it little."""
     if mode == "pp":
         return 1.0
-    return 2.0 if gamma is None else round(float(np.median(gamma.data[::KNOT_BINS, ::4])), 3)
+    return USUAL_GAMMA if gamma is None else round(float(np.median(gamma.data[::KNOT_BINS, ::4])), 3)
 
 
 def knots(line: Table) -> np.ndarray:
+    """Every `KNOT_BINS`-th bin, and the last."""
     return np.unique(np.r_[np.arange(0, len(line), KNOT_BINS), len(line) - 1])
 
 
@@ -40,6 +42,7 @@ def moveout_of(
     reach: float = PICKING_REACH,
     relief: np.ndarray | None = None,
 ) -> Moveout:
+    """The velocities at the knots, on the traces' time axis."""
     rows = knots(velocities.line)
     sparse = Section(velocities.data[rows], velocities.dt, velocities.line.take(rows))
     velocity = sparse.resampled(traces.dt, traces.samples).data
@@ -47,6 +50,7 @@ def moveout_of(
 
 
 def positions(moveout: Moveout, headers: Table) -> np.ndarray:
+    """Where along the line the traces reflect."""
     return moveout.position(headers["source_along"], headers["receiver_along"])
 
 
@@ -67,7 +71,7 @@ def with_statics(traces: TraceSet, statics: Table | None) -> TraceSet:
 
 def balanced(block: Traces) -> np.ndarray:
     """A copy for picking, in which no loud trace or noise burst outvotes the rest."""
-    return seismic.gain.agc(block.data, block.dt, AGC_WINDOW)
+    return seismic.gain.agc(block.data, block.dt, _AGC_WINDOW)
 
 
 def flattened(moveout: Moveout, part: TraceSet) -> Iterator[Traces]:

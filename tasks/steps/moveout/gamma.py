@@ -9,6 +9,7 @@ from ....storage.model import Section
 from ...job import Job
 from ...step import Step
 from ...traceset import TraceSet
+from .field import USUAL_GAMMA
 
 
 class MoveoutGamma(Step):
@@ -21,8 +22,8 @@ class MoveoutGamma(Step):
     def run(self, job: Job, velocities: Section, vertical_velocities: Section, traces: TraceSet) -> Section:
         pp, time = vertical_velocities, velocities.times
         vps = velocities.data.mean(axis=0)
-        # Moveout is measured best where the reflector is about as deep as the spread is long.
-        depth = seismic.moveout.depth(time, vps, 2.0) / np.abs(traces.headers["offset"]).max()
+        # Moveout is measured best where the reflector's depth is about 0.7 of the longest offset.
+        depth = seismic.moveout.depth(time, vps, USUAL_GAMMA) / np.abs(traces.headers["offset"]).max()
         weight = np.exp(-0.5 * (np.log(np.maximum(depth, 1e-3) / 0.7) / 0.35) ** 2)
         gamma = seismic.velocity_picks.moveout_gamma(pp.times, pp.data.mean(axis=0), time, vps, weight)
         job.report(vpvs=round(float(np.average(gamma, weights=weight + 1e-9)), 3))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from functools import partial
 
 import numpy as np
@@ -13,12 +14,12 @@ from ....storage.model import Section, Table
 from ...job import Job
 from ...step import Step
 from ...traceset import TraceSet
-from .field import PICKING_REACH, balanced, positions, with_pending
+from .field import PICKING_REACH, USUAL_GAMMA, balanced, positions, with_pending
 from .layering import relief
 
-TRIALS = np.geomspace(1.35, 5.0, 28)
-MOST_RECEIVERS = 40
-LEAST_COHERENCE = 0.005
+_TRIALS = np.geomspace(1.35, 5.0, 28)  # of Vp/Vs
+_MOST_RECEIVERS = 40
+_LEAST_COHERENCE = 0.005
 
 
 class VpsGuess(Step):
@@ -43,38 +44,44 @@ class VpsGuess(Step):
         statics: Table | None = None,
         layering: Section | None = None,
     ) -> tuple[Section, Section]:
-        gamma = self.vpvs or _best_gamma(job, with_pending(traces, statics), vertical_velocities, layering)
-        job.chose(vpvs=gamma)
         pp = vertical_velocities
+        gamma = self.vpvs or _best_gamma(job, _flatness(job, with_pending(traces, statics), pp, layering))
+        job.chose(vpvs=gamma)
         vps = np.array([np.float32(seismic.moveout.vps_from_vp(pp.times, row, traces.times, gamma)) for row in pp.data])
         velocities = Section(vps, traces.dt, pp.line, "ps", "m/s")
         return velocities, velocities.with_data(np.full_like(vps, gamma), unit="")
 
 
-def _best_gamma(job: Job, traces: TraceSet, pp: Section, layering: Section | None) -> float:
+def _flatness(job: Job, traces: TraceSet, pp: Section, layering: Section | None) -> np.ndarray:
+    """The coherence of some receiver gathers for each trial Vp/Vs, averaged over time."""
     headers = traces.headers
-    trials = seismic.moveout.vps_from_vp(pp.times, pp.data.mean(axis=0), traces.times, TRIALS[:, None])
-    at_two = trials[np.abs(TRIALS - 2).argmin()]
-    usual = seismic.moveout.Moveout(at_two[None], np.zeros(1), traces.dt, gamma=2, reach=PICKING_REACH)
-    dip = np.zeros(len(headers))
-    if layering and (structure := relief(layering, traces, 2.0)) is not None:
+    trials = seismic.moveout.vps_from_vp(pp.times, pp.data.mean(axis=0), traces.times, _TRIALS[:, None])
+    velocity = trials[np.abs(_TRIALS - USUAL_GAMMA).argmin()]
+    usual = seismic.moveout.Moveout(velocity[None], np.zeros(1), traces.dt, gamma=USUAL_GAMMA, reach=PICKING_REACH)
+    dip = np.zeros(len(headers))  # how much later the layering is at the conversion point than at the receiver
+    if layering and (structure := relief(layering, traces, USUAL_GAMMA)) is not None:
         profile = partial(np.interp, xp=layering.line["along"], fp=structure[:, traces.samples // 5 :].mean(axis=1))
         dip = profile(positions(usual, headers)) - profile(headers["receiver_along"])
     stations = np.unique(headers["receiver"][headers["live"]])
-    chosen = headers["live"] & np.isin(headers["receiver"], stations[:: -(-len(stations) // MOST_RECEIVERS)])
+    chosen = headers["live"] & np.isin(headers["receiver"], stations[:: math.ceil(len(stations) / _MOST_RECEIVERS)])
     traces = traces.assign(pending=headers["pending"] - dip, first=usual.first_live(headers["offset"]))
     parts = job.split(traces.take(chosen), "receiver")
     sums = sum(job.stream(partial(_scan_receivers, trials), parts), np.zeros((3, *trials.shape)))
-    panel = seismic.semblance.coherence(sums, 0.04 / traces.dt)
+    power = sums[2]
+    return (seismic.semblance.coherence(sums, 0.04 / traces.dt) * power.mean(axis=0) / power.max()).mean(axis=1)
 
-    strength = (panel * sums[2].mean(axis=0) / sums[2].max()).mean(axis=1)
-    lag = seismic.shift.best_lags(np.r_[strength, 0][None])[0][0]
-    gamma = round(float(np.interp(lag + len(TRIALS) // 2, np.arange(len(TRIALS)), TRIALS)), 2)
+
+def _best_gamma(job: Job, strength: np.ndarray) -> float:
+    """The Vp/Vs at the peak of `_flatness`, if there is a clear one."""
+    best = int(strength.argmax())
+    inside = 0 < best < len(_TRIALS) - 1
+    shift = seismic.interpolation.parabolic_peak(*strength[best - 1 : best + 2])[0] if inside else 0
+    gamma = round(float(np.interp(best + shift, np.arange(len(_TRIALS)), _TRIALS)), 2)
     job.report(vpvs=gamma, coherence=round(float(strength.max()), 3))
-    if strength.max() < max(LEAST_COHERENCE, 1.3 * np.median(strength)) or strength.argmax() in (0, len(TRIALS) - 1):
+    if not inside or strength.max() < max(_LEAST_COHERENCE, 1.3 * np.median(strength)):
         job.warn("the receiver gathers show no clear converted waves: falling back on a Vp/Vs of 2", "vpvs")
-        gamma = 2.0
-    curves = [Curve("coherence", TRIALS, strength), Curve("chosen", np.full(2, gamma), np.array([0, strength.max()]))]
+        gamma = USUAL_GAMMA
+    curves = [Curve("coherence", _TRIALS, strength), Curve("chosen", np.full(2, gamma), np.array([0, strength.max()]))]
     flatness = Panel("Flatness of the receiver gathers", "Average Vp/Vs", "Coherence", curves)
     job.show("First Vp/Vs", flatness, caption="One clear peak means that the radial holds converted waves.")
     return gamma
@@ -87,5 +94,5 @@ def _scan_receivers(trials: np.ndarray, part: TraceSet) -> np.ndarray:
     for station in np.unique(headers["receiver"]):
         rows = headers["receiver"] == station
         offset, first = headers["offset"][rows], headers["first"][rows]
-        sums += seismic.semblance.scan(data[rows], block.dt, offset, trials, first, "nonhyperbolic", TRIALS)
+        sums += seismic.semblance.scan(data[rows], block.dt, offset, trials, first, "nonhyperbolic", _TRIALS)
     return sums

@@ -29,9 +29,7 @@ class Layering(Step):
         image, rows = vertical_image, knots(vertical_image.line)
         levels = seismic.structure.follow(image.data, image.dt, image.spacing, len(image.line) // 2)
         times = image.with_data(seismic.smoothing.smooth(levels, KNOT_BINS / 4, 0)[rows], line=image.line.take(rows))
-        shown = times.data[:, np.linspace(0, len(image.times) - 1, _LEVELS_SHOWN + 2).astype(int)[1:-1]]
-        x, y = np.tile(np.r_[times.line["along"], np.nan], _LEVELS_SHOWN), np.r_[shown, shown[:1] * np.nan].T.ravel()
-        panel = Panel.of("P-P image", image, curves=[Curve("Levels", x, y)])
+        panel = Panel.of("P-P image", image, curves=[_levels(times)])
         job.show("Layering", panel, caption="Where there are reflections, the levels should run with them.")
         job.report(relief_ms=round(1000 * float(np.median(np.ptp(times.data, axis=0))), 1))
         return times
@@ -43,3 +41,10 @@ def relief(layering: Section | None, traces: TraceSet, gamma: float) -> np.ndarr
         return None
     stretch, mean = (1 + gamma) / 2, layering.data.mean(axis=0)
     return stretch * seismic.splines.extend_rows(traces.times / stretch, mean, layering.data - mean, 0)
+
+
+def _levels(layering: Section) -> Curve:
+    """Some of the levels as one curve, with a gap (NaN) after each."""
+    some = np.linspace(0, layering.times.size - 1, _LEVELS_SHOWN + 2).astype(int)[1:-1]
+    times = np.pad(layering.data[:, some].T, ((0, 0), (0, 1)), constant_values=np.nan)
+    return Curve("Levels", np.tile(np.r_[layering.line["along"], np.nan], _LEVELS_SHOWN), times.ravel())

@@ -14,7 +14,8 @@ from ...step import Filter
 from ...traceset import TraceSet
 from .field import Law, balanced, moveout_of, near, positions, typical_gamma
 
-REACH = {"pp": 1.1, "ps": 1.3}
+_MUTE = {"pp": 1.1, "ps": 1.3}  # offset over depth
+_TRACES_SHOWN = 150
 
 
 class Nmo(Filter):
@@ -30,13 +31,13 @@ class Nmo(Filter):
     """The longest offset kept, over the reflector's depth. By default 1.1 for P-P and 1.3 for P-S."""
 
     def design(self, job: Job, traces: TraceSet, velocities: Section, gamma: Section | None = None) -> dict[str, Any]:
-        reach = self.mute or REACH[job.mode]
+        reach = self.mute or _MUTE[job.mode]
         job.chose(mute=reach)
         moveout = moveout_of(velocities, traces, typical_gamma(job.mode, gamma), self.law, reach)
         design = vars(moveout) | {"line_mean": moveout.mean_velocity}
 
         distance = abs(positions(moveout, traces.headers) - velocities.line["along"].mean())
-        gather = traces.take(distance.argsort(kind="stable")[:150]).read()
+        gather = traces.take(distance.argsort(kind="stable")[:_TRACES_SHOWN]).read()
         gather = gather.take(abs(gather.headers["offset"]).argsort(kind="stable"))
         gather = gather.with_data(balanced(gather))
         job.show(

@@ -12,15 +12,15 @@ from .... import seismic
 from ....storage.model import Table
 from ...job import Job
 from ...traceset import TraceSet
-from .field import balanced, positions
+from .field import Law, balanced, positions
 
 if TYPE_CHECKING:
     from ....seismic.moveout import Moveout
 
-TRACES = 500  # enough for one spectrum
+_TRACES = 500  # enough for one spectrum
 GATHER_BINS = 5  # bins in a supergather: few enough that dip does not smear it
-LEAST_TRACES = 10  # in a supergather
-STEP = 0.02  # s between the picks
+_LEAST_TRACES = 10  # in a supergather
+_STEP = 0.02  # s between the picks
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,7 @@ def gather_width(headers: Table, bin_m: float) -> float:
     """The width (m) of a supergather: a few bins or, where they hold too few offsets to show moveout, a spread."""
     midpoint = (headers["source_along"] + headers["receiver_along"])[headers["live"]] / 2
     width = GATHER_BINS * bin_m
-    if midpoint.size >= LEAST_TRACES * np.unique(midpoint // width).size:
+    if midpoint.size >= _LEAST_TRACES * np.unique(midpoint // width).size:
         return width
     return max(width, float(np.abs(headers["offset"]).max()))
 
@@ -59,14 +59,15 @@ def measure(
     position = positions(guide, headers)
     place = np.rint(np.interp(position, places, np.arange(len(places)))).astype(int)
     away = position - places[place]
+    # Each place takes its nearest live traces: `rank` counts them outward.
     order = np.lexsort((np.abs(away), ~headers["live"], place))
     rank = np.empty(len(place), int)
     rank[order] = np.arange(len(place)) - np.searchsorted(place[order], place[order])
     gather, first = np.rint(away / width).astype(int), guide.first_live(headers["offset"])
-    chosen = traces.assign(place=place, gather=gather, first=first).take(headers["live"] & (rank < TRACES))
+    chosen = traces.assign(place=place, gather=gather, first=first).take(headers["live"] & (rank < _TRACES))
 
     trials = ratios[:, None] * guide.velocity.mean(axis=0)
-    every = max(round(STEP / traces.dt), 1)
+    every = max(round(_STEP / traces.dt), 1)
     time = traces.times[every // 2 :: every][: traces.samples // every]
     sums, pairs = np.zeros((len(places), 3, len(ratios), len(time)), np.float32), np.zeros(len(places))
     scan = partial(_scan_places, trials.astype(np.float32), guide.law, guide.gamma, every)
@@ -75,7 +76,8 @@ def measure(
     return Spectra(sums, trials[:, every // 2 :: every][:, : len(time)], time, pairs)
 
 
-def _scan_places(trials: np.ndarray, law: str, gamma: float, every: int, part: TraceSet) -> tuple[np.ndarray, ...]:
+def _scan_places(trials: np.ndarray, law: Law, gamma: float, every: int, part: TraceSet) -> tuple[np.ndarray, ...]:
+    """The places of this part, their sums over runs of `every` samples, and their numbers of pairs."""
     block = part.read()
     headers = block.headers
     data = seismic.shift.shift(balanced(block), block.dt, headers["pending"])

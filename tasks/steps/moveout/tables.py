@@ -2,22 +2,38 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from .... import seismic
 from ....storage.model import Section, Table
 from ....storage.tables import Column, Rows, read_table
+from .. import line_bins
 
-STEP = 0.04  # s between the rows of one function
+_STEP = 0.04  # s between the rows of one function
+
+
+class Functions(NamedTuple):
+    """Stacking velocities (function, time) at some rising bins."""
+
+    bins: np.ndarray
+    velocity: np.ndarray
+
+    def on_bins(self, count: int) -> np.ndarray:
+        """The velocities (bin, time) of a line: linear between the functions, and constant beyond."""
+        at = np.interp(np.arange(count), self.bins, np.arange(len(self.bins)))
+        left = at.astype(int)
+        right, share = np.minimum(left + 1, len(self.bins) - 1), (at - left)[:, None]
+        return (self.velocity[left] * (1 - share) + self.velocity[right] * share).astype(np.float32)
 
 
 def exported(velocities: Section, bins: np.ndarray, component: str) -> Table:
-    every = max(round(STEP / velocities.dt), 1)
+    every = max(round(_STEP / velocities.dt), 1)
     time, stacking = velocities.times[::every], velocities.data[bins, ::every]
-    place = velocities.line.take(np.repeat(bins, len(time)))
     return Table({
         "component": np.full(stacking.size, component),
-        **{name: place[name] for name in ("cdp", "x", "y")},
+        **line_bins.places(velocities.line, np.repeat(bins, len(time))),
         "time_s": np.tile(time, len(bins)).round(4),
         "velocity_m_s": stacking.astype(float).ravel().round(1),
         "interval_m_s": seismic.dix.interval_velocity(time, stacking).ravel().round(1),
@@ -41,8 +57,8 @@ def read(file: str) -> Rows:
     return rows
 
 
-def functions(rows: Rows, component: str, line: Table, time: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
-    """The bins and the velocities (function, time) that a table gives for this component, if any."""
+def functions(rows: Rows, component: str, line: Table, time: np.ndarray) -> Functions | None:
+    """The functions that a table gives for this component, if any."""
     own = np.ones(len(rows["time"]), bool)
     if "component" in rows:
         named = np.char.lower(rows["component"].astype(str))
@@ -60,4 +76,4 @@ def functions(rows: Rows, component: str, line: Table, time: np.ndarray) -> tupl
         picked = np.flatnonzero(own & (cdp == place))
         picked = picked[rows["time"][picked].argsort()]
         found.append(np.interp(time, rows["time"][picked], rows["velocity"][picked]))
-    return np.rint(np.interp(places, line["cdp"], np.arange(len(line)))).astype(int), np.array(found)
+    return Functions(np.rint(np.interp(places, line["cdp"], np.arange(len(line)))).astype(int), np.array(found))

@@ -14,16 +14,19 @@ from ....storage.model import Section, Table
 from ...job import Job
 from ...step import InputFile, Step
 from ...traceset import TraceSet
+from .. import line_bins
 from . import spectra, tables
 from .field import PICKING_REACH, Law, typical_gamma, with_pending
+from .tables import Functions
 
 if TYPE_CHECKING:
     from ....seismic.moveout import Moveout
     from ...survey import Survey
 
 Pick = tuple[Annotated[float, Field(ge=0, le=100)], Annotated[float, Field(ge=50, le=10_000)]]
-CORRIDOR = np.exp(np.linspace(-0.18, 0.18, 31))  # trials about the line's own function
-LIKE_PP = 0.25  # Vp exceeds Vps by 26 % at a Vp/Vs of 1.6, and by 41 % at 2
+_CORRIDOR = np.exp(np.linspace(-0.18, 0.18, 31))  # trials about the line's own function
+_LIKE_PP = 0.25  # Vp exceeds Vps by 26 % at a Vp/Vs of 1.6, and by 41 % at 2
+_MIXING = 1.3  # places, the Gaussian width over which spectra are mixed along the line
 
 
 class Velocities(Step):
@@ -68,24 +71,20 @@ class Velocities(Step):
             ratio = typical_gamma(job.mode, gamma)
             guide = seismic.moveout.Moveout(start[None], np.zeros(1), traces.dt, self.law, ratio, PICKING_REACH)
             given = self._pick(job, with_pending(traces, statics), line, guide, unguided=velocities is None)
-        elif job.mode == "ps" and start is not None and (excess := np.median(given[1] / start) - 1) > LIKE_PP:
+        elif job.mode == "ps" and start is not None and (excess := np.median(given.velocity / start) - 1) > _LIKE_PP:
             job.warn(
                 f"the given P-S velocities are {excess:.0%} above those expected from the P-P ones. If they are P-P "
                 "velocities, give them to `vertical.velocities` alone",
                 "function" if self.function else "file",
             )
-        bins, functions = given
-        shares = np.interp(np.arange(len(line)), bins, np.arange(len(bins)))
-        left = shares.astype(int)
-        right, shares = np.minimum(left + 1, len(bins) - 1), (shares - left)[:, None]
-        field = (functions[left] * (1 - shares) + functions[right] * shares).astype(np.float32)
-        section = Section(field, traces.dt, line, job.mode, "m/s")
-        job.product(f"{job.mode}_velocities", tables.exported(section, bins, component))
+        section = Section(given.on_bins(len(line)), traces.dt, line, job.mode, "m/s")
+        job.product(f"{job.mode}_velocities", tables.exported(section, given.bins, component))
         return section
 
-    def _given(self, job: Job, component: str, line: Table, time: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
+    def _given(self, job: Job, component: str, line: Table, time: np.ndarray) -> Functions | None:
         if self.function:
-            return np.zeros(1, int), np.interp(time, *np.array(sorted(self.function)).T)[None]
+            times, velocities = np.transpose(sorted(self.function))
+            return Functions(np.zeros(1, int), np.interp(time, times, velocities)[None])
         if not self.file:
             return None
         rows = tables.read(self.file)
@@ -93,11 +92,9 @@ class Velocities(Step):
             job.warn(warning, "file")
         return tables.functions(rows, component, line, time)
 
-    def _pick(
-        self, job: Job, traces: TraceSet, line: Table, guide: Moveout, unguided: bool
-    ) -> tuple[np.ndarray, np.ndarray]:
-        along, axis = line["along"], traces.times
-        bin_m = float(along[-1] - along[0]) / max(len(line) - 1, 1) or 1.0
+    def _pick(self, job: Job, traces: TraceSet, line: Table, guide: Moveout, unguided: bool) -> Functions:
+        """Scan a corridor about the guide's velocity; `unguided`, a wide scan finds that velocity first."""
+        along, axis, bin_m = line["along"], traces.times, line_bins.size(line)
         width = spectra.gather_width(traces.headers, bin_m)
         if width > spectra.GATHER_BINS * bin_m:
             job.warn("the fold is so low that velocities come from whole spreads: dip and statics bias them", "file")
@@ -105,7 +102,7 @@ class Velocities(Step):
         spacing = self.spacing_m or round(max(longest / 5, 10 * bin_m, width), 1)
         job.chose(spacing_m=spacing)
         count = int(np.clip(len(line) * bin_m / spacing, 1, len(line)))
-        bins = ((np.arange(count) + 0.5) * len(line) / count).astype(int)
+        bins = line_bins.evenly(count, len(line))
 
         interval = seismic.dix.stable_interval_velocity(axis, guide.velocity[0])
         if unguided:
@@ -113,19 +110,11 @@ class Velocities(Step):
             wide = np.exp(np.arange(np.log(0.6), np.log(fastest), 0.02))
             interval, *_ = _fit_line(spectra.measure(job, traces, guide, wide, along[bins], width), axis, interval)
             guide = replace(guide, velocity=seismic.dix.rms_velocity(axis, interval)[None])
-        found = spectra.measure(job, traces, guide, CORRIDOR, along[bins], width)
+        found = spectra.measure(job, traces, guide, _CORRIDOR, along[bins], width)
         interval, picked, weight = _fit_line(found, axis, interval)
-
-        whole, _ = found.mixed(np.ones(count))
-        local = np.empty((count, len(axis)))
-        for place in range(count):
-            panel, noise = found.mixed(np.exp(-0.5 * ((np.arange(count) - place) / 1.3) ** 2))
-            path = seismic.velocity_picks.ridge(panel + 0.2 * whole, found.trials, found.time)
-            picks = seismic.velocity_picks.picks(panel, found.trials, path, noise)
-            local[place] = seismic.velocity_picks.layered_fit(found.time, *picks, axis, interval, pull=1000)
-        functions = seismic.dix.rms_velocity(axis, local)
+        functions = seismic.dix.rms_velocity(axis, _fit_places(found, axis, interval))
         _tell(job, found, picked, weight, Section(functions, traces.dt, line.take(bins), job.mode, "m/s"), interval)
-        return bins, functions
+        return Functions(bins, functions)
 
 
 def _refractor(first_breaks: Table | None, mode: str) -> float:
@@ -143,6 +132,19 @@ def _fit_line(found: spectra.Spectra, axis: np.ndarray, guess: np.ndarray) -> tu
         return guess, picked, 0 * weight
     level = np.full(len(axis), np.average(picked, weights=weight))
     return seismic.velocity_picks.layered_fit(found.time, picked, weight, axis, level, pull=1), picked, weight
+
+
+def _fit_places(found: spectra.Spectra, axis: np.ndarray, of_line: np.ndarray) -> np.ndarray:
+    """The interval velocity (place, time), held to that of the whole line unless the spectra nearby insist."""
+    places = np.arange(len(found.sums))
+    whole, _ = found.mixed(np.ones(places.size))
+    local = np.empty((places.size, len(axis)))
+    for place in places:
+        panel, noise = found.mixed(np.exp(-0.5 * ((places - place) / _MIXING) ** 2))
+        path = seismic.velocity_picks.ridge(panel + 0.2 * whole, found.trials, found.time)
+        picks = seismic.velocity_picks.picks(panel, found.trials, path, noise)
+        local[place] = seismic.velocity_picks.layered_fit(found.time, *picks, axis, of_line, pull=1000)
+    return local
 
 
 def _tell(
@@ -164,18 +166,10 @@ def _tell(
         Curve("interval", np.where(interval < speeds[-1], interval, np.nan), field.times),
     ]
     extent = (speeds[0], speeds[-1], found.time[0], found.time[-1])
+    spectrum = Panel("Spectrum of the line", "Velocity (m/s)", AXIS_LABELS[job.mode], curves, picture, extent)
     job.show(
         "Velocities",
-        Panel(
-            "Spectrum of the line",
-            "Velocity (m/s)",
-            AXIS_LABELS[job.mode],
-            curves,
-            picture,
-            extent,
-            "sequential",
-            "coherence",
-        ),
+        replace(spectrum, colours="sequential", unit="coherence"),
         Panel.of("Stacking velocity", field),
         caption="The stacking velocity should run through the peaks, above any multiples.",
     )

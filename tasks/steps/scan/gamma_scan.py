@@ -13,7 +13,7 @@ from ....storage.figures import Curve, Panel
 from ....storage.model import Section, Table
 from ...step import Step
 from .. import line_bins
-from ..moveout.field import with_pending
+from ..moveout.field import USUAL_GAMMA, with_pending
 
 if TYPE_CHECKING:
     from ...job import Job
@@ -61,7 +61,7 @@ class GammaScan(Step):
         ]
         scans = job.map(partial(_scan, self.offset_ratio, self.rays), parts)
         picks = _picks(scans, field.line, bins)
-        before = gamma.resampled(field.dt, field.data.shape[1]).data if gamma else np.full(field.data.shape, 2.0)
+        before = gamma.resampled(field.dt, field.times.size).data if gamma else np.full(field.data.shape, USUAL_GAMMA)
         job.report(events=len(picks))
         if not len(picks):
             kept = "is left as it was" if gamma else "is taken to be 2"

@@ -11,6 +11,7 @@ from .... import seismic
 from ....storage.figures import Curve, Panel
 from ....storage.model import Section
 from ...step import Step
+from ..moveout.field import USUAL_GAMMA
 
 if TYPE_CHECKING:
     from ...job import Job
@@ -67,6 +68,6 @@ class PsDix(Step):
             return np.full((1, bases.size), self.vpvs)
         if gamma is None:
             job.warn("no step has given Vp/Vs: interval Vs assumes 2", "vpvs")
-            return np.full((1, bases.size), 2.0)
+            return np.full((1, bases.size), USUAL_GAMMA)
         average = gamma.resampled(vps.dt, vps.times.size).data[:, bases]
         return np.clip(seismic.dix.interval_gamma(vps.times[bases], average), *_GAMMA_RANGE)
