@@ -11,9 +11,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from .robust import medians, trust
+from .robust import median, medians, trust
 
 _PARTNERS = 6  # shots on each side that a shot is paired with
+_SWEEPS = 60  # of Gauss-Seidel
 
 
 class Delays(NamedTuple):
@@ -132,24 +133,24 @@ def egrm(waves: HeadWaves) -> Delays | None:
     return Delays(_station_means(waves.shot, at, left, waves.weight), receiver, slowness)
 
 
-def gauss_seidel(waves: HeadWaves, start: Delays, sweeps: int = 60) -> Delays:
+def gauss_seidel(waves: HeadWaves, start: Delays) -> Delays:
     """Solve eq. 5.6 for receivers, sources and slowness in turn (Farrell and Euwema, 1984), weighing down bad picks."""
-    source, receiver, slowness = start
+    source, slowness = start.source.copy(), start.slowness
     middle = np.mean(waves.ends, axis=0)
     left = waves.time - waves.travel(slowness)
     # Medians first: a station that the start missed would otherwise have all its picks taken for bad.
     receiver = _station_means(waves.receiver, waves.receiver_at, left - source[waves.shot], waves.weight)
     weight = waves.weight
-    for sweep in range(sweeps):
+    for sweep in range(_SWEEPS):
         residual = left - source[waves.shot] - receiver[waves.receiver]
         if sweep % 5 == 0:
             weight = waves.weight * trust(residual, waves.weight)
-        for station, delay in ((waves.receiver, receiver), (waves.shot, source := source.copy())):
+        for station, delay in ((waves.receiver, receiver), (waves.shot, source)):
             mass = np.bincount(station, weight, delay.size)
             step = np.bincount(station, weight * residual, delay.size) / (mass + 1e-9)
             delay += step
             residual -= step[station]
-        if sweep < sweeps // 4:  # until the delays have settled, their errors would pass for slowness
+        if sweep < _SWEEPS // 4:  # until the delays have settled, their errors would pass for slowness
             continue
         # The delays give back what the slowness takes at the mean offset, or the two would chase each other.
         usual = waves.local_mean(middle, waves.distance, weight, float(np.average(waves.distance, weights=weight)))
@@ -173,6 +174,7 @@ def level(waves: HeadWaves) -> Delays:
 
 
 def _pairs(waves: HeadWaves) -> list[_Pair]:
+    """Each shot with a few of those that stand on either side of it, within its picks."""
     at, pairs = waves.source_at, []
     bounds = np.searchsorted(waves.shot, np.arange(at.size + 1)).tolist()
     order = np.argsort(at)
@@ -195,19 +197,20 @@ def _pairs(waves: HeadWaves) -> list[_Pair]:
 
 
 def _slowness(waves: HeadWaves, at: np.ndarray, estimates: np.ndarray, weight: np.ndarray) -> np.ndarray:
-    usual = float(medians(np.zeros(at.size, int), estimates, weight / weight.mean(), 1)[0])
+    """The slowness at the nodes, from scattered estimates at the positions `at`."""
+    usual = median(estimates, weight / weight.mean())
     return waves.local_mean(at, estimates, weight * trust(estimates / usual - 1, weight), usual)
 
 
 def _station_means(station: np.ndarray, at: np.ndarray, value: np.ndarray, weight: np.ndarray) -> np.ndarray:
     """Each station's mean with its wild values weighed down; stations with none are interpolated."""
     weight = weight * trust(value - medians(station, value, weight, at.size)[station], weight)
-    return _fill(
-        at, np.bincount(station, weight * value, at.size) / (np.bincount(station, weight, at.size) + 1e-30), station
-    )
+    means = np.bincount(station, weight * value, at.size) / (np.bincount(station, weight, at.size) + 1e-30)
+    return _fill(at, means, station)
 
 
 def _fill(at: np.ndarray, values: np.ndarray, known: np.ndarray) -> np.ndarray:
+    """The values of the stations `known`, interpolated to the others."""
     known = np.unique(known)
     known = known[np.argsort(at[known])]
     filled = np.interp(at, at[known], values[known])

@@ -39,7 +39,7 @@ def pick(each: Each, spread: Spread, dt: float, period: float) -> Picks | None:
     lead = guide(spread, first)
     lead = guide(spread, _joined(each(near, guide=lead.time, sign=lead.sign)))
     found = _joined(each(near, guide=lead.time, sign=lead.sign))
-    time, confidence, fit = *_settle(found, lead.time, period), lead.fit
+    (time, confidence), fit = _settle(found, lead.time, period), lead.fit
     alive, clear = np.count_nonzero(first.clarity), np.count_nonzero(confidence > 0.5)
     if clear < 0.6 * alive:
         group = traveltimes.offset_classes(spread.distance, min(12, 1 + time.size // 100))
@@ -48,9 +48,8 @@ def pick(each: Each, spread: Spread, dt: float, period: float) -> Picks | None:
             time, confidence, fit = by_waveform
     weight, left = _weight(first.clarity), first.time - fit.predict(spread.shot, spread.receiver, spread.distance)
     misplaced = tuple(_misplaced(station, spread, left, weight, period) for station in (spread.shot, spread.receiver))
-    return Picks(
-        np.maximum(time, 0), confidence, fit, float(np.average(first.sign == lead.sign, weights=weight)), misplaced
-    )
+    agreement = float(np.average(first.sign == lead.sign, weights=weight))
+    return Picks(np.maximum(time, 0), confidence, fit, agreement, misplaced)
 
 
 def _settle(found: Onsets, guide: np.ndarray, period: float) -> tuple[np.ndarray, np.ndarray]:
@@ -62,10 +61,10 @@ def _settle(found: Onsets, guide: np.ndarray, period: float) -> tuple[np.ndarray
 
 def _misplaced(station: np.ndarray, spread: Spread, left: np.ndarray, weight: np.ndarray, period: float) -> np.ndarray:
     """Stations whose picks are early on one side and late on the other, which no static explains."""
-    if min(np.median(np.bincount(key)) for key in spread[:2]) < 6:  # with less fold, a dipping refractor looks the same
+    fold = min(np.median(np.bincount(spread.shot)), np.median(np.bincount(spread.receiver)))
+    if fold < 6:  # with less, a dipping refractor looks the same
         return np.zeros(0, int)
-    offset = spread.offset
-    side, size = 2 * station + (offset >= 0), 2 * station.max() + 2
+    side, size = traveltimes.sides(station, spread.offset), 2 * station.max() + 2
     covered = np.bincount(side, weight, size).reshape(-1, 2).min(1) >= 3
     skew = np.diff(robust.medians(side, left, weight, size).reshape(-1, 2))[:, 0]
     return np.flatnonzero(covered & (np.abs(skew) > max(period / 3, 5 * robust.scatter(skew, covered * 1.0))))
@@ -107,7 +106,7 @@ def scout(traces: np.ndarray, dt: float, period: float, shot: np.ndarray, offset
     width = max(2, round(period / dt / cell))
     rise = _energy_rise(onsets.condition(traces, dt, period), cell, width)
     time = np.zeros(len(traces))
-    for side in _sides(shot, offset):
+    for side in _half_spreads(shot, offset):
         time[side] = _best_path(rise[side], np.abs(offset[side]).astype(np.float64), width) * cell * dt
     return onsets.find(traces, dt, period, time, reach=1.0)
 
@@ -127,18 +126,20 @@ def guide(spread: Spread, picks: Onsets) -> Guide:
     lost = (mean < 0.6 * np.median(mean[mean > 0])) & (np.abs(fit.source) > 5 * robust.scatter(fit.source, mean))
     fit.source[lost], weight = 0, weight * ~lost[shot]
     model = fit.predict(shot, receiver, distance)
-    return Guide(fit, model + robust.running_median(2 * shot + (offset >= 0), picks.time - model, weight), sign)
+    bend = robust.running_median(traveltimes.sides(shot, offset), picks.time - model, weight)
+    return Guide(fit, model + bend, sign)
 
 
-def _sides(shot: np.ndarray, offset: np.ndarray) -> list[np.ndarray]:
+def _half_spreads(shot: np.ndarray, offset: np.ndarray) -> list[np.ndarray]:
     """Return the traces on each side of each shot, nearest first."""
-    side = 2 * shot + (offset >= 0)
+    side = traveltimes.sides(shot, offset)
     order = np.lexsort((np.abs(offset), side))
     return [order[a:b] for a, b in pairwise(np.r_[0, np.flatnonzero(np.diff(side[order])) + 1, order.size])]
 
 
 def _weight(clarity: np.ndarray) -> np.ndarray:
-    return clarity**2 / (clarity**2 + 25)
+    """From 0 to 1: a half for a lobe five times the noise before it."""
+    return clarity**2 / (clarity**2 + 5**2)
 
 
 def _energy_rise(traces: np.ndarray, cell: int, width: int) -> np.ndarray:
@@ -176,7 +177,7 @@ def _log_ratio(energy: np.ndarray, width: int) -> np.ndarray:
 def _best_path(gain: np.ndarray, distance: np.ndarray, width: int) -> np.ndarray:
     """Viterbi's search through `gain` (trace, cell). Two sweeps spread each score over the fan's cost."""
     count, cells = gain.shape
-    stray, move = 3.0 / width, 0.45 / width
+    stray, move = 3.0 / width, 0.45 / width  # the cost of each cell outside the fan, and of each cell moved
     origin = np.zeros((count, cells), np.int32)
     score, best, source = np.zeros(cells), np.zeros(cells), np.zeros(cells, np.int32)
     for k in range(cells):

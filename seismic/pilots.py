@@ -31,7 +31,7 @@ def follow(
         fit = traveltimes.decompose(shot, receiver, distance, time, likeness**4)
         model = fit.predict(shot, receiver, distance)
         # The refractor's velocity changes along the line, which bends each shot's times away from the fit.
-        model += robust.running_median(2 * shot + (offset >= 0), time - model, likeness**4, half=8)
+        model += robust.running_median(traveltimes.sides(shot, offset), time - model, likeness**4, half=8)
         confidence = likeness**2 / (1 + (6 * (time - model) / period) ** 2)
     return time, confidence, fit
 

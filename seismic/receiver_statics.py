@@ -12,7 +12,7 @@ from .shift import best_lags, correlate, shift
 from .spectra import normalised
 from .wavelet import mean_frequency
 
-NEIGHBOURS = 6  # stacks on either side that make a pilot
+_NEIGHBOURS = 6  # stacks on either side that make a pilot
 
 
 def solve(
@@ -90,8 +90,8 @@ def _advanced(stacks: np.ndarray, delays: np.ndarray) -> np.ndarray:
 
 
 def _pilots(stacks: np.ndarray) -> np.ndarray:
-    weights = np.exp(-2 * (np.arange(-NEIGHBOURS, NEIGHBOURS + 1) / NEIGHBOURS) ** 2)
-    weights[NEIGHBOURS] = 0
+    weights = np.exp(-2 * (np.arange(-_NEIGHBOURS, _NEIGHBOURS + 1) / _NEIGHBOURS) ** 2)
+    weights[_NEIGHBOURS] = 0
     return ndimage.convolve1d(stacks, weights, axis=0, mode="constant")
 
 
@@ -102,7 +102,7 @@ def _sweep(stacks: np.ndarray, lags: int) -> np.ndarray:
     for order in (range(middle, len(stacks)), range(len(stacks) - 1, -1, -1)):
         for j in order:
             delays[j] = best_lags(correlate(stacks[j : j + 1], pilot, lags))[0][0]
-            pilot = pilot * (1 - 1 / NEIGHBOURS) + shift(stacks[j : j + 1], 1.0, -delays[j : j + 1])
+            pilot = pilot * (1 - 1 / _NEIGHBOURS) + shift(stacks[j : j + 1], 1.0, -delays[j : j + 1])
     return delays
 
 
@@ -115,7 +115,7 @@ def _mend_breaks(stacks: np.ndarray, lags: int) -> np.ndarray:
 
     No single stack gains by leaving its slipped neighbours, so picking them one at a time never finds this.
     """
-    side, delays = 2 * NEIGHBOURS, np.zeros(len(stacks))
+    side, delays = 2 * _NEIGHBOURS, np.zeros(len(stacks))
     running = np.cumsum(np.pad(stacks, ((side + 1, side), (0, 0))), axis=0)
     sums = running[side:] - running[:-side]
     correlations = correlate(normalised(sums[side:-1]), normalised(sums[: -side - 1]), lags)

@@ -17,6 +17,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage
 
 from . import onsets, pilots, splines, traveltimes
+from .binning import sum_by
 from .first_breaks import Picks
 from .smoothing import gaussian
 from .traveltimes import Each, Spread
@@ -62,7 +63,7 @@ def search(each: Each, spread: Spread, dt: float, period: float, p_wave: Branch,
     inside, expected = front.holds(spread.distance), front.time(spread.distance) + p_time - p_wave.time(spread.distance)
     time, sign = _by_receiver(smoothed, spread, dt, period, expected, inside)
     fit = traveltimes.decompose(spread.shot, spread.receiver, spread.distance, time, inside * 1.0)
-    time, confidence, fit = pilots.follow(smoothed, spread, dt, period, fit, sign, 0 * spread.shot)
+    time, confidence, fit = pilots.follow(smoothed, spread, dt, period, fit, sign, group=np.zeros_like(spread.shot))
     if (share := np.mean(confidence[inside] > 0.5)) < 0.45:
         return result(None, front, f"the only front keeps its waveform on just {share:.0%} of the traces")
     used = spread.distance[confidence > 0.5]
@@ -90,7 +91,7 @@ def _rise(
     width = max(2, round(period / dt / cell))
     level = np.log(ndimage.uniform_filter1d(traces**2, width, axis=1, origin=-(width // 2)).clip(0) + np.float32(1e-7))
     rise = np.pad(level[:, width:] - level[:, :-width], ((0, 0), (width, 0)))
-    return _sums(group, rise.clip(-4, 4) * (np.arange(rise.shape[1]) * cell * dt > after[:, None] + 2 * period))
+    return _block_sums(group, rise.clip(-4, 4) * (np.arange(rise.shape[1]) * cell * dt > after[:, None] + 2 * period))
 
 
 def _along(
@@ -98,14 +99,13 @@ def _along(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Sums of the traces around `time`, each scaled to unit energy."""
     cut = splines.sample(np.nan_to_num(traces), (time[:, None] + lags) / dt).astype(np.float64)
-    return _sums(group, cut * (used / (np.linalg.norm(cut, axis=1) + 1e-300))[:, None])
+    return _block_sums(group, cut * (used / (np.linalg.norm(cut, axis=1) + 1e-300))[:, None])
 
 
-def _sums(group: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _block_sums(group: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The groups that a block holds, and each one's sum."""
-    order = np.argsort(group, kind="stable")
-    present, first = np.unique(group[order], return_index=True)
-    return present, np.add.reduceat(values[order], first)
+    present, index = np.unique(group, return_inverse=True)
+    return present, sum_by(index, values, present.size)
 
 
 def _total(blocks: list[tuple[np.ndarray, np.ndarray]], size: int) -> np.ndarray:
@@ -146,7 +146,8 @@ def _by_receiver(
     step, ahead = period / _STEPS, spread.offset >= 0
     reach = round(_LARGEST_STATIC / step)
     lags = step * np.arange(-reach - _STEPS, reach + 3 * _STEPS // 2 + 1)
-    blocks = each(partial(_along, dt=dt, lags=lags), group=2 * spread.receiver + ahead, time=expected, used=inside)
+    sides = traveltimes.sides(spread.receiver, spread.offset)
+    blocks = each(partial(_along, dt=dt, lags=lags), group=sides, time=expected, used=inside)
     behind, before = _total(blocks, 2 * spread.receiver.max() + 2).reshape(-1, 2, lags.size).transpose(1, 0, 2)
     turned = np.sum(behind * before) < 0  # a raw radial turns over at the shot
     moved = sliding_window_view(before + (-behind if turned else behind), 5 * _STEPS // 2 + 1, axis=1)

@@ -23,6 +23,11 @@ class Spread(NamedTuple):
     distance: np.ndarray  # m, from the charge
 
 
+def sides(station: np.ndarray, offset: np.ndarray) -> np.ndarray:
+    """Number the two sides of each station: 2 × station for negative offsets, and one more for the rest."""
+    return 2 * station + (offset >= 0)
+
+
 class Fit(NamedTuple):
     """time ≈ curve(distance) + source[shot] + receiver[receiver], in m and s."""
 

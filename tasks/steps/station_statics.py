@@ -16,16 +16,21 @@ PLACE = ("source", "station", "x", "y", "along", "elevation_m")
 
 def blank(headers: Table) -> Table:
     """Every station of these traces, with no static. Column `source` is False for receivers."""
-    shots, receivers = (np.unique(headers[key], return_index=True) for key in ("shot", "receiver"))
-    columns = {"source": np.arange(len(shots[0]) + len(receivers[0])) < len(shots[0])}
-    columns["station"] = np.concatenate([shots[0], receivers[0]])
+    shots, shot_rows = np.unique(headers["shot"], return_index=True)
+    receivers, receiver_rows = np.unique(headers["receiver"], return_index=True)
+    columns = {"source": np.arange(shots.size + receivers.size) < shots.size, "station": np.r_[shots, receivers]}
     for name, word in (("x", "x"), ("y", "y"), ("along", "along"), ("elevation_m", "elevation")):
-        columns[name] = np.concatenate([headers[f"source_{word}"][shots[1]], headers[f"receiver_{word}"][receivers[1]]])
+        columns[name] = np.r_[headers[f"source_{word}"][shot_rows], headers[f"receiver_{word}"][receiver_rows]]
     return Table(columns)
 
 
 def parts(statics: Table) -> list[str]:
     return [name for name in statics if name not in PLACE]
+
+
+def applied_parts(statics: Table) -> list[str]:
+    """The parts that are applied to the traces: all but the datum."""
+    return [name for name in parts(statics) if name != "datum"]
 
 
 def add(statics: Table, part: str, source: np.ndarray | float = 0.0, receiver: np.ndarray | float = 0.0) -> Table:
@@ -38,7 +43,7 @@ def add(statics: Table, part: str, source: np.ndarray | float = 0.0, receiver: n
 
 def by_station(statics: Table, only: list[str] | None = None) -> tuple[np.ndarray, np.ndarray]:
     """The source and receiver shifts (of all parts but the datum), indexed by `shot` and by `receiver`."""
-    names = [name for name in parts(statics) if name != "datum"] if only is None else only
+    names = applied_parts(statics) if only is None else only
     total = sum((statics[name] for name in names), np.zeros(len(statics)))
     source, station = statics["source"], statics["station"]
     return np.bincount(station[source], total[source]), np.bincount(station[~source], total[~source])

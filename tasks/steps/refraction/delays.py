@@ -20,14 +20,20 @@ if TYPE_CHECKING:
     from ...job import Job
     from ...traceset import TraceSet
 
+_NEAR_SURFACE = ["elevation", "uphole", "refraction"]  # the parts of the statics that a solution stands for
+
 
 class Reading(NamedTuple):
     """How delay times are turned into statics."""
 
     velocity: float  # of the weathering; NaN if unknown
-    share: float  # of each delay that counts in full, rather than as thickness of the layer
-    measured: bool  # whether direct waves told `share`; if not it is 1, and the delays are still read as thickness
-    topography: bool  # whether the elevations must be corrected besides
+    share: float = 1.0  # of each delay that counts in full, rather than as thickness of the layer
+    measured: bool = False  # whether direct waves told `share`; if not, the model reads all delay as thickness
+    topography: bool = True  # whether the elevations must be corrected besides
+
+    def static_per_delay(self, refractor: float) -> float:
+        layer = seismic.weathering.static_per_delay(self.velocity, refractor) if self.share < 1 else 1.0
+        return self.share + (1 - self.share) * layer
 
 
 class RefractionStatics(Step):
@@ -75,14 +81,11 @@ class RefractionStatics(Step):
             return statics
         velocity = 1 / solution.refractor.slowness
         reading = self._reading(job, solution, receivers, statics, vertical_statics)
-        layer = seismic.weathering.static_per_delay(reading.velocity, velocity) if reading.share < 1 else 1.0
-        factor = reading.share + (1 - reading.share) * layer
+        factor = reading.static_per_delay(velocity)
         replacement = statics.attrs.get("replacement_velocity", velocity)
         wanted = seismic.refraction.statics(solution, sources, receivers, factor, replacement, reading.topography)
         # The solution stands in for the elevation and uphole statics, all but their means.
-        present = station_statics.by_station(
-            statics, [part for part in ("elevation", "uphole", "refraction") if part in statics]
-        )
+        present = station_statics.by_station(statics, [part for part in _NEAR_SURFACE if part in statics])
         source, receiver = (new - old + old.mean() for new, old in zip(wanted, present, strict=True))
         statics = station_statics.add(statics, "refraction", source if job.mode == "pp" else 0.0, receiver)
 
@@ -107,6 +110,7 @@ class RefractionStatics(Step):
         return Table(statics.columns, {**statics.attrs, **facts})
 
     def _solve(self, job: Job, headers: Table, picks: Table, sources: Stations, receivers: Stations) -> Solution:
+        """Raises NoRefractionError, with the reason, where the picks give no solution to trust."""
         refraction, prefix = seismic.refraction, "shear_" if job.mode == "ps" else ""
         if f"{prefix}time" not in picks:
             raise refraction.NoRefractionError(picks.attrs.get("shear_verdict", "no shear refractions were picked"))
@@ -117,12 +121,14 @@ class RefractionStatics(Step):
         misfit, refractor = solution.scatter, solution.refractor
         if misfit > period / 2.5:
             raise refraction.NoRefractionError(f"the picks miss the best solution by {1000 * misfit:.1f} ms")
-        if not (solution.direct or self.offsets_m or prefix) and solution.start < period / 4:
+        if job.mode == "pp" and not (solution.direct or self.offsets_m) and solution.start < period / 4:
             solution = solution._replace(share=1.0)  # one straight branch from the shot: it is itself the direct wave
             if np.median(headers["source_depth"]) * refractor.slowness < period / 8:  # else fired in the refractor
                 if solution.delays.receiver.std() < max(2 * misfit, period / 30):
                     raise refraction.NoRefractionError("the first arrival is a direct wave at all offsets")
-                job.warn("the first arrival is a direct wave, not a refraction: its delays are used as statics")
+                job.warn(
+                    "the first arrival is a direct wave, not a refraction: its delays are used as statics", "offsets_m"
+                )
         if misfit > period / 4:
             job.warn(f"the picks miss the refraction solution by {1000 * misfit:.1f} ms: look at them", "offsets_m")
         if solution.waves.time.size < 2 * (solution.solved.sum() + sources.along.size):
@@ -145,24 +151,23 @@ class RefractionStatics(Step):
                     f"the weathering is not slower than the refractor, {1 / refractor.slowness:.0f} m/s",
                     "weathering_m_s",
                 )
-            return Reading(self.weathering_m_s, 0.0, False, True)
+            return Reading(self.weathering_m_s, share=0.0)
         if job.mode == "ps":  # no direct S wave is picked, so the layer is the one that P found
             known = vertical.attrs if vertical else {}
             if not known.get("thickness"):
-                return Reading(np.nan, 1.0, False, known.get("topography", True))
+                return Reading(np.nan, topography=known.get("topography", True))
             velocity = weathering.weathering_velocity(
                 refractor.intercept / 2, known["thickness"], 1 / refractor.slowness
             )
             return Reading(velocity, known["share"], known["measured"], known["topography"])
         if "uphole_velocity" in statics.attrs:  # charges under the weathering send no direct wave through it
-            return Reading(statics.attrs["uphole_velocity"], 1.0, False, True)
+            return Reading(statics.attrs["uphole_velocity"])
         velocity = 1 / solution.direct.slowness if solution.direct else np.nan
         if np.isnan(solution.share):
-            return Reading(velocity, 1.0, False, True)
+            return Reading(velocity)
         delay, height = solution.delays.receiver, receivers.elevation * refractor.slowness
-        return Reading(
-            velocity, solution.share, True, not (solution.share > 0.5 and weathering.holds_topography(delay, height))
-        )
+        in_delays = solution.share > 0.5 and weathering.holds_topography(delay, height)
+        return Reading(velocity, solution.share, measured=True, topography=not in_delays)
 
 
 def _stations(headers: Table, key: str, kind: str) -> Stations:
@@ -204,7 +209,7 @@ def _show(job: Job, wave: str, statics: Table, solution: Solution, model: Table)
     left = Curve(
         "Picks", waves.distance[some], 1000 * waves.residual(solution.delays)[some], "points", waves.weight[some]
     )
-    total = elevation.curves(statics, ["elevation", "uphole", "refraction"])
+    total = elevation.curves(statics, _NEAR_SURFACE)
     job.show(
         f"{wave} refraction statics",
         Panel("Statics, elevation included", "Distance (m)", "Static (ms)", total),

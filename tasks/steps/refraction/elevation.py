@@ -11,13 +11,15 @@ from ....storage.figures import Curve, Panel
 from ....storage.model import Table
 from ...step import Step
 from .. import station_statics
+from ..moveout.field import USUAL_GAMMA
 
 if TYPE_CHECKING:
     from ...job import Job
     from ...survey import Survey
     from ...traceset import TraceSet
 
-USUAL_VP, USUAL_GAMMA = 2000.0, 2.0  # below the weathering, where the data do not tell
+_USUAL_VP = 2000.0  # m/s below the weathering, where the data do not tell
+_SLOWEST = 100  # m/s; an uphole time that gives less is a mistake
 
 
 class ElevationStatics(Step):
@@ -72,12 +74,13 @@ class ElevationStatics(Step):
         return statics
 
     def _velocity(self, job: Job, headers: Table, picks: Table | None, vertical: Table | None, moved: bool) -> float:
+        """The replacement velocity: the refractor's, or a guess. `moved` is whether the datum is not the mean."""
         facts = picks.attrs if picks is not None else {}
         if slowness := facts.get("shear_slowness" if job.mode == "ps" else "slowness"):
             return round(1 / slowness, -1) or 10.0
-        velocity = USUAL_VP
+        velocity = _USUAL_VP
         if job.mode == "ps":
-            velocity = (vertical.attrs.get("replacement_velocity", USUAL_VP) if vertical else USUAL_VP) / USUAL_GAMMA
+            velocity = (vertical.attrs.get("replacement_velocity", _USUAL_VP) if vertical else _USUAL_VP) / USUAL_GAMMA
         # The stack power corrects a wrong Vs from station to station, but not on the way to a datum.
         if moved or (job.mode == "pp" and np.ptp(headers["receiver_elevation"]) > 0):
             key = "datum.vs" if job.mode == "ps" else "datum.vp"
@@ -95,7 +98,7 @@ class ElevationStatics(Step):
         source, receiver, facts = np.zeros(shots.max() + 1), 0.0, {}
         source[shots] = depth / velocity
         timed = (uphole > 0) & (depth > 0) & self.upholes
-        sound = timed & (depth > 100 * uphole) & (depth < 2 * velocity * uphole)
+        sound = timed & (depth > _SLOWEST * uphole) & (depth < 2 * velocity * uphole)
         if sound.sum() < 0.8 * timed.sum():
             job.warn(f"{timed.sum() - sound.sum()} uphole times give no credible velocity and are left out", "upholes")
         if sound.sum() >= max(1, shots.size / 4):

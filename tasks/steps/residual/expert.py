@@ -23,7 +23,7 @@ from .sums import station_stacks
 if TYPE_CHECKING:
     from ...survey import Survey
 
-KINDS = {"source": True, "receiver": False}
+_KINDS = {"source": True, "receiver": False}  # and the value of the statics table's column `source`
 
 
 class StationStacks(Step):
@@ -44,10 +44,10 @@ class StationStacks(Step):
         gamma: Section | None = None,
         layering: Section | None = None,
     ) -> None:
-        ratio = typical_gamma(job.mode, gamma)
-        moveout = moveout_of(velocities, traces, ratio, relief=relief(layering, traces, ratio))
+        vpvs = typical_gamma(job.mode, gamma)
+        moveout = moveout_of(velocities, traces, vpvs, relief=relief(layering, traces, vpvs))
         live = with_statics(traces, statics)
-        stacks = {kind: station_stacks(job, live, moveout, statics, source) for kind, source in KINDS.items()}
+        stacks = {kind: station_stacks(job, live, moveout, statics, source) for kind, source in _KINDS.items()}
         for kind, section in stacks.items():
             job.product(f"{job.mode}_{kind}_stacks", section)
         if job.mode == "ps":
@@ -65,30 +65,44 @@ class StationStacks(Step):
 
 
 def _beyond_elevation(statics: Table) -> np.ndarray:
-    parts = [part for part in station_statics.parts(statics) if part not in ("elevation", "datum")]
+    parts = [part for part in station_statics.applied_parts(statics) if part != "elevation"]
     return station_statics.by_station(statics, parts)[1]
 
 
-class PickedStatics(Step):
-    """Add the statics that flatten horizons picked on the station stacks (Schafer 1993, §5.2)."""
+class _FromTable(Step):
+    """Statics from the user's table, which is read once beforehand so that its mistakes show at once."""
 
-    name = "picked_statics"
     domain = "receiver"
     gives = ("statics",)
-
-    file: InputFile
-    """A table of `component`, `kind` (source or receiver), `station`, `time_ms` (or `_s`) and optionally `horizon`."""
 
     def check(self, survey: Survey, component: str | None) -> None:
         self._read()
 
     def _read(self) -> Rows:
+        raise NotImplementedError
+
+    def _rows(self, job: Job) -> Rows:
+        rows = self._read()
+        for warning in rows.warnings:
+            job.warn(warning, "file")
+        return rows
+
+
+class PickedStatics(_FromTable):
+    """Add the statics that flatten horizons picked on the station stacks (Schafer 1993, §5.2)."""
+
+    name = "picked_statics"
+
+    file: InputFile
+    """A table of `component`, `kind` (source or receiver), `station`, `time_ms` (or `_s`) and optionally `horizon`."""
+
+    def _read(self) -> Rows:
         return _read(self.file, station=Column(), time=Column("time"), horizon=Column("text", required=False))
 
     def run(self, job: Job, traces: TraceSet, statics: Table, layering: Section | None = None) -> Table:
-        rows = self._read()
+        rows = self._rows(job)
         horizon = rows["horizon"] if "horizon" in rows else np.zeros(len(rows["time"]))
-        for kind, source in KINDS.items():
+        for kind, source in _KINDS.items():
             own, stations = _rows_of(job, rows, kind), statics.take(statics["source"] == source)
             numbers = stations["station"] + 1
             known = ~own | np.isin(rows["station"], numbers)
@@ -115,18 +129,13 @@ def _common_delay(station: np.ndarray, horizon: np.ndarray, time: np.ndarray) ->
     return picked, late - late.mean()
 
 
-class ImportStatics(Step):
+class ImportStatics(_FromTable):
     """Take the total statics from a table, in place of the automatic ones."""
 
     name = "import_statics"
-    domain = "receiver"
-    gives = ("statics",)
 
     file: InputFile
     """A table like products/statics.csv: `component`, `kind`, `x`, `y` and `static_ms` (or `_s`)."""
-
-    def check(self, survey: Survey, component: str | None) -> None:
-        self._read()
 
     def _read(self) -> Rows:
         rows = _read(self.file, x=Column(), y=Column(), static=Column("time"))
@@ -136,12 +145,12 @@ class ImportStatics(Step):
     def run(self, job: Job, traces: TraceSet, line: Table, statics: Table | None = None) -> Table:
         from scipy.spatial import KDTree
 
-        rows, statics = self._read(), statics or station_statics.blank(traces.headers)
+        rows, statics = self._rows(job), statics or station_statics.blank(traces.headers)
         places = np.column_stack(Frame.of(line.attrs).to_metres(rows["x"], rows["y"]))
         stations = np.column_stack([statics["x"], statics["y"]])
         tolerance = line.attrs["station_m"] / 2
         total, given = np.zeros(len(statics)), np.zeros(len(statics), bool)
-        for kind, source in KINDS.items():
+        for kind, source in _KINDS.items():
             own, wanted = _rows_of(job, rows, kind), statics["source"] == source
             if not own.any():
                 continue
@@ -151,7 +160,7 @@ class ImportStatics(Step):
             total[wanted], given[wanted] = rows["static"][own][nearest], away <= tolerance
             if missing := int(np.sum(away > tolerance)):
                 job.warn(f"{self.file} leaves out {missing} {kind}s, which keep their automatic statics", "file")
-        automatic = [part for part in station_statics.parts(statics) if part != "datum"]
+        automatic = station_statics.applied_parts(statics)
         statics = statics.assign(**{part: statics[part] * ~given for part in automatic})
         imported = (total - statics.columns.get("datum", 0)) * given
         statics = statics.assign(imported=statics.columns.get("imported", 0) + imported)
@@ -162,12 +171,10 @@ class ImportStatics(Step):
 
 def _read(file: str, **columns: Column) -> Rows:
     rows = read_table(file, {"component": Column("text"), "kind": Column("text"), **columns})
-    for name, allowed in (("component", ("vertical", "radial", "transverse")), ("kind", tuple(KINDS))):
+    for name, allowed in (("component", ("vertical", "radial", "transverse")), ("kind", tuple(_KINDS))):
         rows.require(np.isin(np.char.lower(rows[name]), allowed), f"the {name} must be {' or '.join(allowed)}")
     return rows
 
 
 def _rows_of(job: Job, rows: Rows, kind: str) -> np.ndarray:
-    while rows.warnings:
-        job.warn(rows.warnings.pop(), "file")
     return (np.char.lower(rows["component"]) == job.component) & (np.char.lower(rows["kind"]) == kind)

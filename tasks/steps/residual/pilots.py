@@ -11,6 +11,7 @@ from .... import seismic
 from ....storage.model import Table
 from ...job import Job
 from ...traceset import TraceSet
+from .. import line_bins
 from ..moveout.field import flattened, near, positions
 from .sums import stack_by
 
@@ -20,15 +21,14 @@ if TYPE_CHECKING:
 
 def binned(traces: TraceSet, moveout: Moveout, line: Table) -> TraceSet:
     """The traces with the header `bin`."""
-    at = np.interp(positions(moveout, traces.headers), line["along"], np.arange(len(line)))
-    return traces.assign(bin=np.rint(at).astype(int))
+    return traces.assign(bin=line_bins.nearest(line, positions(moveout, traces.headers)))
 
 
 def correlations(job: Job, traces: TraceSet, moveout: Moveout, lags: int) -> np.ndarray:
     """(trace, lag) for `binned` traces of `with_statics`, each 1 where the trace is its pilot's double."""
     stacked = stack_by(job, traces, moveout, "bin", int(traces.headers["bin"].max()) + 1)
     sums, fold = map(seismic.residual_statics.mixed, stacked)
-    weights = 1 / (fold + 3)
+    weights = 1 / (fold + 3)  # a pilot of few traces counts for less
 
     def work(part: TraceSet) -> tuple[TraceSet, Moveout, np.ndarray, np.ndarray]:
         bins = slice(int(part.headers["bin"].min()), int(part.headers["bin"].max()) + 1)

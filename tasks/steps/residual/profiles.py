@@ -12,7 +12,7 @@ def profiles(statics: Table) -> list[Panel]:
     panels = []
     for title, source in (("Sources", True), ("Receivers", False)):
         rows = statics.take(statics["source"] == source)
-        parts = {part: rows[part] for part in station_statics.parts(rows) if part != "datum" and rows[part].any()}
+        parts = {part: rows[part] for part in station_statics.applied_parts(rows) if rows[part].any()}
         parts["total"] = sum(parts.values(), np.zeros(len(rows)))
         curves = [Curve(part, rows["along"], 1000 * shift) for part, shift in parts.items()]
         panels.append(Panel(title, "Distance (m)", "Static (ms)", curves))

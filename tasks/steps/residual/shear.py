@@ -18,7 +18,7 @@ from ..moveout.field import moveout_of, typical_gamma, with_statics
 from ..moveout.layering import relief
 from .sums import station_stacks
 
-NOISE_LIKENESS = 0.45  # stacks of pure noise come this close to their neighbours, at the best of so many lags
+_NOISE_LIKENESS = 0.45  # stacks of pure noise come this close to their neighbours, at the best of so many lags
 
 
 class ShearStatics(Step):
@@ -49,8 +49,8 @@ class ShearStatics(Step):
         statics = statics or station_statics.blank(traces.headers)
         if layering is None and self.long_wavelengths == "structure":
             job.warn("no `layering` step comes before this one, so structure is flattened into the statics", "flows")
-        ratio = typical_gamma(job.mode, gamma)
-        moveout = moveout_of(velocities, traces, ratio, relief=relief(layering, traces, ratio))
+        vpvs = typical_gamma(job.mode, gamma)
+        moveout = moveout_of(velocities, traces, vpvs, relief=relief(layering, traces, vpvs))
         before = stacks = station_stacks(job, with_statics(traces, statics), moveout, statics, source=False)
         station, along, live = before.line["cdp"] - 1, before.line["along"], before.data.any(axis=1)
         spread = float(np.abs(traces.headers["offset"]).max()) / before.spacing  # stations
@@ -90,7 +90,7 @@ class ShearStatics(Step):
 def _trusted(job: Job, likeness: np.ndarray, numbers: np.ndarray) -> bool:
     """Whether the aligned stacks resemble each other more than noise would; warns of those that do not."""
     typical, cure = np.median(likeness), "steps.picked_statics"
-    if typical < NOISE_LIKENESS:
+    if typical < _NOISE_LIKENESS:
         job.warn("the receiver stacks share too little signal to align: falling back on the statics so far", cure)
         return False
     if (doubtful := numbers[likeness < typical / 2]).size > 0.05 * len(numbers):

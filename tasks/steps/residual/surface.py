@@ -18,8 +18,9 @@ from ..moveout.field import moveout_of, typical_gamma, with_statics
 from .pilots import binned, correlations
 from .profiles import profiles
 
-SETTLED = 0.0003  # s RMS: a smaller update ends the iterations
-LEAST_CORRELATION = 0.05
+_SETTLED = 0.0003  # s RMS: a smaller update ends the iterations
+_LEAST_CORRELATION = 0.05  # of the mean trace with its pilot, for the statics to be kept
+_LEAST_TO_TRIM = 0.2  # of one trace, for it to be shifted
 
 
 class ResidualStatics(Step):
@@ -50,30 +51,33 @@ class ResidualStatics(Step):
         lags = int(self.max_shift_ms / 1000 / traces.dt) + 1
         sources = job.mode == "pp" if self.sources is None else self.sources
         job.chose(sources=sources)
-        traces, kernels, dt = binned(traces, moveout, line), seismic.residual_statics, traces.dt
+        traces, dt = binned(traces, moveout, line), traces.dt
         shots, receivers = (int(traces.headers[key].max()) + 1 for key in ("shot", "receiver"))
         spread, history = np.abs(traces.headers["offset"]).max(), []
         for _ in range(self.iterations):
             live = with_statics(traces, statics)
             found, headers = correlations(job, live, moveout, lags), live.headers
             history.append(float(found[:, lags].mean()))
-            shot = kernels.station_delays(found, headers["shot"], shots) * dt * sources
-            receiver = kernels.station_delays(found, headers["receiver"], receivers) * dt
+            shot = seismic.residual_statics.station_delays(found, headers["shot"], shots) * dt * sources
+            receiver = seismic.residual_statics.station_delays(found, headers["receiver"], receivers) * dt
             change = np.sqrt(np.mean(receiver**2) + np.mean(shot**2))
             if "shear" in statics:
                 # Its long wavelengths rest on the P-P structure. Here dip would pass for them.
                 receiver -= seismic.smoothing.smooth(receiver, spread / 12 / line.attrs["station_m"])
             statics = station_statics.add(statics, "residual", -shot, -receiver)
-            if change < SETTLED:
+            if change < _SETTLED:
                 break
         job.report(correlation_before=round(history[0], 3), correlation=round(history[-1], 3), iterations=len(history))
-        if history[-1] < LEAST_CORRELATION or history[-1] < history[0] - 0.01:
+        if history[-1] < _LEAST_CORRELATION or history[-1] < history[0] - 0.01:
             job.warn(
                 "the traces hardly resemble their stack: falling back on the statics so far", "steps.import_statics"
             )
             statics = station_statics.add(start, "residual")
         elif np.median(np.unique(traces.headers["receiver"], return_counts=True)[1]) < 2:
-            job.warn("most receivers recorded one shot only, so their statics have flattened any structure too")
+            job.warn(
+                "most receivers recorded one shot only, so their statics have flattened any structure too",
+                "steps.residual_statics",
+            )
         job.report(rms_ms=round(1000 * float(statics["residual"].std()), 2))
         job.show("Statics", *profiles(statics), caption="The residual part should be small beside the others.")
         return statics
@@ -89,12 +93,13 @@ class TrimStatics(Filter):
     """The largest shift."""
 
     def design(self, job: Job, gathers: TraceSet, line: Table, gamma: Section | None = None) -> dict[str, Any]:
-        limit, ratio = self.max_shift_ms / 1000, typical_gamma(job.mode, gamma)
-        flat = seismic.moveout.Moveout(np.full((1, gathers.samples), 1e9), np.zeros(1), gathers.dt, gamma=ratio)
+        limit, vpvs = self.max_shift_ms / 1000, typical_gamma(job.mode, gamma)
+        # The gathers are flat already, and so great a velocity moves nothing.
+        flat = seismic.moveout.Moveout(np.full((1, gathers.samples), 1e9), np.zeros(1), gathers.dt, gamma=vpvs)
         live = with_statics(binned(gathers, flat, line), None)
         lag, height = seismic.shift.best_lags(correlations(job, live, flat, int(limit / gathers.dt) + 1))
         trim = np.zeros(len(gathers))
-        trim[live.rows] = np.where(height > 0.2, np.clip(-lag * gathers.dt, -limit, limit), 0)
+        trim[live.rows] = np.where(height > _LEAST_TO_TRIM, np.clip(-lag * gathers.dt, -limit, limit), 0)
         job.report(rms_ms=round(1000 * float(trim[live.rows].std()), 2))
         headers = gathers.headers
         numbers = {"record": headers["record"], "channel": headers["channel"]}
