@@ -10,6 +10,9 @@ from .blocks import by_traces, spans
 from .line_tie import Site
 from .logs import cell_means, in_time
 
+_TAIL = 50  # m at the bottom of a well, whose mean holds below it
+_LEAST_SHEAR = 0.2  # s of P-P time with a shear log
+
 
 class WellModel(NamedTuple):
     """The wells by level, and the layering that carries them along the line."""
@@ -33,7 +36,7 @@ class WellModel(NamedTuple):
         for site in sites:
             logs, levels = site.logs, site.levels(level_of, "pp", dt)
             rock = np.log([logs.vp, logs.vs, logs.rho])
-            last = rock[:, logs.depth > logs.depth[-1] - 50].mean(1, keepdims=True)
+            last = rock[:, logs.depth > logs.depth[-1] - _TAIL].mean(1, keepdims=True)
             values.append(in_time(np.hstack([rock, last]), np.r_[levels, levels[-1] + dt], dt, axis.size))
             has = np.array([logs.has_vp, logs.has_vs, logs.has_rho], float)
             has[:, [0, -1]] = 0
@@ -50,7 +53,7 @@ class WellModel(NamedTuple):
     @property
     def has_shear(self) -> bool:
         """Whether there is enough shear log to scale an image by."""
-        return bool(self.measured[:, 1].sum() * self.dt > 0.2)
+        return bool(self.measured[:, 1].sum() * self.dt > _LEAST_SHEAR)
 
     def without(self, well: int) -> Self:
         kept = np.arange(self.places.size) != well
@@ -84,7 +87,8 @@ class WellModel(NamedTuple):
         """The logs along the layering, in time, with all their detail."""
         rock = np.empty((3, *self.times.shape), np.float32)
         for span in spans(len(self.times)):
-            rock[:, span] = (near := self.part(span)).unflatten(near.blend(self.logs))
+            near = self.part(span)
+            rock[:, span] = near.unflatten(near.blend(self.logs))
         return rock
 
     def depth(self, vp: np.ndarray) -> np.ndarray:

@@ -76,7 +76,13 @@ def _last_sine(max_dip: float) -> float:
 
 @kernel
 def _continue(
-    waves: np.ndarray, turn: np.ndarray, lateral: np.ndarray, every: int, samples: int, whole: float, none: float
+    waves: np.ndarray,
+    turn: np.ndarray,
+    lateral: np.ndarray,
+    every: int,
+    samples: int,
+    whole: np.float32,
+    none: np.float32,
 ) -> np.ndarray:
     """Step each wavenumber down and sum its frequencies.
 

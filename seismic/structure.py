@@ -13,10 +13,10 @@ from .splines import extend_rows, sample
 _LARGEST_THROW = 0.12  # s
 
 
-def invert(times: np.ndarray, dt: float, axis: np.ndarray | None = None) -> np.ndarray:
-    """Turn a rising map, sampled every `dt`, into its inverse at the times `axis` (by default, the same samples)."""
-    own = np.arange(times.shape[1]) * dt
-    return extend_rows(own if axis is None else axis, times, own)
+def invert(times: np.ndarray, dt: float) -> np.ndarray:
+    """Turn a rising map, sampled every `dt`, into its inverse on the same samples."""
+    axis = np.arange(times.shape[1]) * dt
+    return extend_rows(axis, times, axis)
 
 
 def flatten(section: np.ndarray, times: np.ndarray, dt: float) -> np.ndarray:
@@ -47,19 +47,10 @@ def follow(section: np.ndarray, dt: float, spacing: float, reference: int) -> np
     traces = (section / np.abs(section).max()).astype(np.float32)
     traces /= wavelet.envelope(traces, 0.2 / dt)
     centre = wavelet.mean_frequency(smooth(traces, 2, 0), dt)
-    gate = 3 / centre / dt
-    dips = _delays(traces[1:], traces[:-1], dt, gate, 25 / spacing)
-    for x in range(reference + 1, len(section)):
-        times[x] = times[x - 1] + np.interp(times[x - 1], levels, dips[x - 1])
-    for x in range(reference - 1, -1, -1):
-        times[x] = times[x + 1] - np.interp(times[x + 1], levels, dips[x])
+    gate = 3 / centre / dt  # three periods, in samples
+    _integrate(_delays(traces[1:], traces[:-1], dt, gate, 25 / spacing), levels, reference, times)
     times = _rising(times, dt)
-    flat, steps, size = flatten(traces, times, dt), np.zeros_like(times), max(round(80 / spacing), 3)
-    for side in (np.arange(reference, len(section)), np.arange(reference, -1, -1)):
-        _across_faults(flat, dt, np.array_split(side, max(side.size // size, 1)), steps)
-    if steps.any():
-        times = extend_rows(levels + steps, levels, times)
-    del dips, steps
+    times = _over_faults(traces, times, dt, reference, block=max(round(80 / spacing), 3))
     for apart in (60, 200, 600, 1200):  # m
         lag = int(np.clip(apart / spacing, 1, len(section) // 2))
         stride = max(lag // 8, 1)
@@ -75,7 +66,24 @@ def follow(section: np.ndarray, dt: float, spacing: float, reference: int) -> np
     return extend_rows(levels, times[reference], times)
 
 
-def _across_faults(flat: np.ndarray, dt: float, blocks: list[np.ndarray], shifts: np.ndarray) -> None:
+def _integrate(dips: np.ndarray, levels: np.ndarray, reference: int, times: np.ndarray) -> None:
+    """Fill in `times` outward from the reference trace, by the `dips` (s) from each trace to the next."""
+    for x in range(reference + 1, len(times)):
+        times[x] = times[x - 1] + np.interp(times[x - 1], levels, dips[x - 1])
+    for x in range(reference - 1, -1, -1):
+        times[x] = times[x + 1] - np.interp(times[x + 1], levels, dips[x])
+
+
+def _over_faults(traces: np.ndarray, times: np.ndarray, dt: float, reference: int, block: int) -> np.ndarray:
+    """The `times` with the throws of faults, which are sought in blocks of so many traces on either side."""
+    levels = np.arange(times.shape[1], dtype=np.float32) * np.float32(dt)
+    flat, steps = flatten(traces, times, dt), np.zeros_like(times)
+    for side in (np.arange(reference, len(traces)), np.arange(reference, -1, -1)):
+        _find_throws(flat, dt, np.array_split(side, max(side.size // block, 1)), steps)
+    return extend_rows(levels + steps, levels, times) if steps.any() else times
+
+
+def _find_throws(flat: np.ndarray, dt: float, blocks: list[np.ndarray], shifts: np.ndarray) -> None:
     """Fill in `shifts` (s; trace, level) where a step too large for local dips has put the levels on the wrong events.
 
     The `blocks` of traces lead away from the reference. Each is set against the mean of those before it, and a warp
