@@ -72,7 +72,7 @@ def _scan(
         times = t0[start:]
         for trial in range(len(slowness)):
             (a, b, c), slow = laws[trial], slowness[trial, start:]
-            if a == 0 and c == 0:
+            if not a and not c:  # a hyperbola, which needs no division
                 for j in range(len(times)):
                     ticks[j] = np.int32(min(np.sqrt(times[j] * times[j] + square[i] * slow[j]), end) * finer + half)
             else:
