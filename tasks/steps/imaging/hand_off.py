@@ -96,7 +96,9 @@ class HandOff(Step):
         """Write the planes, the velocity fields and the manifest."""
         line, planes = cube.line, range(len(cube.offsets))
         # The folder is named after what goes into it, so that planes migrated from older data are never taken.
-        digest = hashlib.sha256(repr(job.map(partial(_digest, cube), planes)).encode() + fields["velocities"].tobytes())
+        digest = hashlib.sha256(repr(job.map(partial(_digest, cube), planes)).encode())
+        for data in fields.values():
+            digest.update(data.tobytes())
         folder = job.folder.absolute() / "hand_off" / f"{job.component}-{self.label}-{digest.hexdigest()[:8]}"
         sampling = (cube.dt, cube.samples, line_bins.size(line))
         exchange = Exchange(folder, Frame.of(line.attrs), *sampling, line["cdp"], line["x"], line["y"], cube.offsets)

@@ -117,11 +117,12 @@ def test_without_a_command_the_run_waits_until_every_plane_is_back(new_job, inpu
     assert_doubled(HandOff().run(new_job(resume="waiting"), **inputs), inputs)
 
 
-def test_planes_migrated_with_older_velocities_are_not_taken(new_job, inputs):
+@pytest.mark.parametrize("field", ["velocities", "gamma"])
+def test_planes_migrated_with_older_velocities_are_not_taken(new_job, inputs, field):
     migrate_by_hand(wait(new_job, inputs)[0], [1, 2, 3])
-    faster = inputs["velocities"].with_data(inputs["velocities"].data * 1.05)
+    changed = inputs[field].with_data(inputs[field].data * 1.05)
     with pytest.raises(WaitingError, match="3 of 3"):
-        HandOff().run(new_job(), **inputs | {"velocities": faster})
+        HandOff().run(new_job(), **inputs | {field: changed})
 
 
 @pytest.mark.parametrize(
