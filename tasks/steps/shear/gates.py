@@ -37,6 +37,7 @@ class ShearGates(PseudoShearStep):
     name = "shear_gates"
     domain = "section"
     gives = ("gates",)
+    version = 2
 
     pp_times_s: list[float] | None = Field(None, min_length=1)
     """The reflectors' P-P times at the middle of the line. By default, those that are strong in both modes."""
@@ -113,7 +114,7 @@ def gates_at(gates: Table, place: float) -> list[Gate]:
 
 def _length_ms(ps: Section) -> float:
     period = 1 / seismic.wavelet.mean_frequency(seismic.gain.agc(ps.data, ps.dt, 0.5), ps.dt)
-    return round(1000 * _PERIODS * period, -1)
+    return float(np.clip(round(1000 * _PERIODS * period, -1), _SHORTEST_MS, _LONGEST_MS))
 
 
 def _in_ps_time(pp_levels: np.ndarray, gamma: Section) -> np.ndarray:

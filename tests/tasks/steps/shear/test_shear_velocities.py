@@ -2,7 +2,10 @@ import numpy as np
 import pytest
 import yaml
 
+from ccpflow.storage.model import Section, Table
 from ccpflow.tasks.demo import write_line
+from ccpflow.tasks.job import Job
+from ccpflow.tasks.steps.shear.gates import ShearGates
 
 
 def table(outcome, name):
@@ -28,6 +31,16 @@ def test_gates_without_reflections_give_a_warning_and_no_velocities(run_here, ti
     outcome = run_here(survey)
     assert "No pseudo-shear event could be picked" in str(outcome.warnings)
     assert not (outcome.folder / "products" / "ss_stack.sgy").exists()
+
+
+@pytest.mark.parametrize(("hz", "length_ms"), [(25, 160), (200, 40)], ids=["four periods", "the shortest allowed"])
+def test_the_length_chosen_for_the_gates_can_be_given_again(tmp_path, hz, length_ms):
+    line, time = Table({"along": np.arange(20.0)}), np.arange(2000) * 0.0005
+    image = Section(np.tile(np.sin(2 * np.pi * hz * time), (20, 1)).astype(np.float32), 0.0005, line)
+    gamma, vp, vps = (image.with_data(np.full_like(image.data, value)) for value in (2, 2000, 1414))
+    job = Job("pseudo_shear.shear_gates", None, tmp_path, None)
+    ShearGates(pp_times_s=[0.3]).run(job, image, image, gamma, vp, vps)
+    assert ShearGates(**job.choices).length_ms == length_ms
 
 
 @pytest.mark.slow
