@@ -38,8 +38,8 @@ def media(
     def sampled(field: Section) -> np.ndarray:
         return (field if (field.dt, field.times.size) == (dt, samples) else field.resampled(dt, samples)).data
 
-    velocity = sampled(_needed(job, velocities, "velocities"))
-    vpvs = sampled(_needed(job, gamma, "gamma")) if job.mode == "ps" else np.ones((len(velocity), 1))
+    velocity = sampled(needed(job, velocities, "velocities"))
+    vpvs = sampled(needed(job, gamma, "gamma")) if job.mode == "ps" else np.ones((len(velocity), 1))
     nodes = seismic.medium.control_points(velocity, tolerance, apart)
     edges = np.r_[nodes[0], (nodes[1:] + nodes[:-1]) // 2, nodes[-1]]
     earth = []
@@ -47,11 +47,6 @@ def media(
         own_velocity, own_vpvs = (field[first : last + 1].mean(axis=0, dtype=float) for field in (velocity, vpvs))
         earth.append((node, seismic.medium.Medium.from_stacking(own_velocity, dt, own_vpvs)))
     return earth
-
-
-def typical_gamma(job: Job, gamma: Section | None) -> float:
-    """One Vp/Vs for the whole line, or 1 for P-P."""
-    return float(np.median(_needed(job, gamma, "gamma").data[::8, ::8])) if job.mode == "ps" else 1.0
 
 
 def dip_limit(job: Job, given: float | None, stack: Section | None, earth: Media) -> float:
@@ -76,7 +71,8 @@ def _steepest_dip(stack: Section, earth: Media) -> float | None:
     return float(np.quantile(dips, 0.98)) if dips.size else None
 
 
-def _needed(job: Job, field: Section | None, role: str) -> Section:
+def needed(job: Job, field: Section | None, role: str) -> Section:
+    """An input that the step does without for P-P or for some of its methods, but not here."""
     if field is None:
         raise InputError(f"{job.stage}: this step needs `{role}`. Put a velocity analysis before it in the flow.")
     return field

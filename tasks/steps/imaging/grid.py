@@ -13,7 +13,8 @@ from ....storage.model import Section, Table, Traces
 from ...job import Job
 from ...traceset import TraceSet
 from .. import line_bins
-from .earth import media, typical_gamma
+from ..moveout.field import typical_gamma
+from .earth import media, needed
 
 if TYPE_CHECKING:
     from ....seismic.binning import Bins, Trajectory
@@ -74,7 +75,7 @@ class Binner:
         if job.mode == "pp" or method == "midpoint":
             return cls.asymptotic(grid, 1.0)
         if method == "asymptotic":
-            return cls.asymptotic(grid, typical_gamma(job, gamma))
+            return cls.asymptotic(grid, typical_gamma(job.mode, needed(job, gamma, "gamma")))
         earth = media(job, gathers.dt, gathers.samples, velocities, gamma, tolerance=0.05, apart=(100, 400))
         longest = float(np.abs(gathers.headers["offset"]).max())
         ray_traced = seismic.binning.Trajectory.depth_variant

@@ -17,7 +17,8 @@ from ....storage.model import Section, Table, Traces
 from ...job import CUBE_BINS, Job
 from ...step import Step
 from ...traceset import Cube, TraceSet
-from .earth import dip_limit, media, typical_gamma
+from ..moveout.field import typical_gamma
+from .earth import dip_limit, media
 from .grid import Binner, Binning, Grid, mark_migrated
 
 if TYPE_CHECKING:
@@ -83,6 +84,7 @@ class BinOffsets(_Planes):
     """Bin NMO-corrected traces by offset and by midpoint or conversion point (Ferguson 1996, §4.4.4)."""
 
     name = "bin_offsets"
+    version = 2
 
     binning: Binning = "depth_variant"
     """Where a P-S sample belongs. P-P samples always go to the midpoint."""
@@ -111,7 +113,7 @@ class _Summed(_Planes):
         gamma: Section | None = None,
         image: Section | None = None,
     ) -> Cube:
-        grid, vpvs = Grid.of(line, gathers.headers), typical_gamma(job, gamma)
+        grid, vpvs = Grid.of(line, gathers.headers), typical_gamma(job.mode, gamma)
         earth = media(job, gathers.dt, gathers.samples, velocities, gamma)
         longest = float(np.abs(gathers.headers["offset"]).max())
         curves, distance = self._curves(job, earth, dip_limit(job, self.max_dip_deg, image, earth), longest)
@@ -130,7 +132,7 @@ class Kirchhoff(_Summed):
     """Kirchhoff prestack time migration by offset plane, P-P or P-S, that keeps relative amplitude."""
 
     name = "kirchhoff"
-    version = 2
+    version = 3
     migrates = True
 
     aperture_m: float | None = Field(None, gt=0)
@@ -149,6 +151,7 @@ class Dmo(_Summed):
     """Dip moveout, P-P or P-SV: every offset plane becomes a zero-offset section, still to be migrated."""
 
     name = "dmo"
+    version = 2
 
     def _curves(self, job: Job, earth: Media, max_dip: float, longest: float) -> tuple[CurveMaker, float]:
         return partial(seismic.kirchhoff.dmo_curves, max_dip=max_dip), 0.75 * longest

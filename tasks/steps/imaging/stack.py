@@ -27,6 +27,7 @@ class Stack(Step):
     """
 
     name = "stack"
+    version = 2
     domain = "gather"
     gives = ("image", "reach")
 
