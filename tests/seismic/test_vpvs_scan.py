@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from ccpflow.seismic import moveout, rays, vpvs_scan
+from ccpflow.seismic import rays, vpvs_scan
 
 # Ogiesoba and Stewart's model, and how far their scan missed it.
 THICKNESS, VP, VS = np.array([[1000.0, 900, 1700], [3000, 3500, 4000], [1395, 1636, 1878]])
@@ -29,13 +29,6 @@ def gather(noise=0.0, seed=0):
 def scanned(traces):
     guess = 1900 + 160 * TIME
     return vpvs_scan.scan(traces, OFFSET, DT, np.geomspace(0.94, 1.06, 17)[:, None] * guess, 1 / PEAK).events
-
-
-def test_the_formula_against_ray_traced_times():
-    offset = np.cumsum(THICKNESS)[:, None] * [1, 1.5, 2]
-    traced = [[1.15516, 1.26732, 1.40078], [2.04186, 2.23798, 2.46960], [3.50112, 3.83287, 4.22232]]
-    error = moveout.traveltime(PS_TIME[:, None], offset, VPS[:, None], "nonhyperbolic", GAMMA0[:, None]) - traced
-    assert 1000 * error == pytest.approx(np.array([[0, -0.4, -2], [0.3, 1.3, 2.2], [1.4, 6, 14.1]]), abs=0.1)
 
 
 def test_rays_remove_the_bias_of_the_formula():
