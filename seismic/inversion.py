@@ -36,8 +36,13 @@ def low_pass(values: np.ndarray, dt: float, corner: float, width: float | None =
     return by_traces(filtered, values)
 
 
+def high_cut(values: np.ndarray, dt: float, high: float) -> np.ndarray:
+    """Keep what the seismic can resolve, up to the top of its band at `high` Hz."""
+    return low_pass(values, dt, high, high / 6)
+
+
 def pass_band(samples: int, dt: float, low: float, high: float) -> np.ndarray:
-    """The gain of the band that `low_pass` at `low` Hz leaves to the seismic, up to `high` Hz."""
+    """The gain of the band that `low_pass` at `low` Hz leaves to the seismic, up to `high_cut` at `high` Hz."""
     frequency = wavelet.frequencies(samples, dt)
     return (1 - roll_off(frequency, low, low / 3)) * roll_off(frequency, high, high / 6)
 
@@ -55,11 +60,15 @@ def differentiate(values: np.ndarray) -> np.ndarray:
     return wavelet.convolve(steps, np.exp(-1j * np.pi * cycles) / np.sinc(cycles))
 
 
+def integrated(contrasts: np.ndarray, dt: float, low: float, high: float) -> np.ndarray:
+    """The logarithms that contrasts imply between `low` and `high` Hz."""
+    samples = contrasts.shape[-1]
+    return wavelet.convolve(contrasts, pass_band(samples, dt, low, high) * integrator(samples))
+
+
 def blimp(contrasts: np.ndarray, model: np.ndarray, dt: float, split: float, high: float) -> np.ndarray:
     """Band-limited inversion (Ferguson, 1996, §3.2): `model` below `split` Hz, and the data up to `high` Hz."""
-    samples = contrasts.shape[-1]
-    detail = wavelet.convolve(contrasts, pass_band(samples, dt, split, high) * integrator(samples))
-    return low_pass(model, dt, split) + detail
+    return by_traces(lambda data, own: low_pass(own, dt, split) + integrated(data, dt, split, high), contrasts, model)
 
 
 def blimp_scale(trace: np.ndarray, log: np.ndarray, weights: np.ndarray, dt: float, split: float, high: float) -> float:
@@ -67,8 +76,9 @@ def blimp_scale(trace: np.ndarray, log: np.ndarray, weights: np.ndarray, dt: flo
 
     `weights` select the logged times.
     """
-    gain = pass_band(trace.shape[-1], dt, split, high) * integrator(trace.shape[-1])
-    found, wanted = (np.abs(fft.rfft(wavelet.convolve(a, gain) * weights)).sum() for a in (trace, differentiate(log)))
+    found, wanted = (
+        np.abs(fft.rfft(integrated(a, dt, split, high) * weights)).sum() for a in (trace, differentiate(log))
+    )
     return float(wanted / found) if found else 0.0
 
 
@@ -105,7 +115,7 @@ def constrained(contrasts: np.ndarray, guess: np.ndarray, damping: float) -> np.
 
 def damping_for(contrasts: np.ndarray, guess: np.ndarray, departure: float) -> float:
     """The least damping at which `constrained` departs from the guess by no more than the RMS fraction `departure`."""
-    low, high = -9.0, 6.0
+    low, high = -9.0, 6.0  # powers of ten, to bisect
     for _ in range(24):
         middle = (low + high) / 2
         change = np.expm1(constrained(contrasts, guess, 10**middle) - guess)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from . import smoothing, structure, wavelet
+from .blocks import by_traces
 
 
 def interval_gamma(
@@ -41,7 +42,9 @@ def snap(flat: np.ndarray, levels: np.ndarray, dt: float, width: float) -> tuple
     pilot = traces.mean(0)
     period = 1 / wavelet.mean_frequency(pilot.real, dt)
     gates = np.exp(-0.5 * ((np.arange(flat.shape[1])[:, None] - levels) * dt / (0.4 * period)) ** 2)
-    product = smoothing.smooth((pilot * traces.conj()) @ gates, width, 0)
-    energy = smoothing.smooth(np.abs(traces) ** 2 @ gates, width, 0) * (np.abs(pilot) ** 2 @ gates)
+    product = smoothing.smooth(by_traces(lambda block: (pilot * block.conj()) @ gates, traces), width, 0)
+    energy = smoothing.smooth(by_traces(lambda block: np.abs(block) ** 2 @ gates, traces), width, 0)
+    energy *= np.abs(pilot) ** 2 @ gates
     coherence = np.clip(np.abs(product) ** 2 / np.maximum(energy, 1e-30), 0.02, 0.999)
-    return np.angle(product) * period / (2 * np.pi), np.sqrt((1 / coherence - 1) / 2) * period / (2 * np.pi)
+    per_radian = period / (2 * np.pi)
+    return np.angle(product) * per_radian, np.sqrt((1 / coherence - 1) / 2) * per_radian

@@ -10,21 +10,28 @@ Rock is (3, trace, level): ln Vp, ln Vs and ln density.
 """
 
 from collections.abc import Callable, Iterable, Sequence
-from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from . import calibration, inversion, wavelet
 from .background import WellModel
-from .blocks import spans
+from .blocks import by_traces, spans
 from .smoothing import smooth
 from .wavelet import convolve
 
 Map = Callable[[Callable[[Any], np.ndarray], list[Any]], Iterable[np.ndarray]]
 _MODEL_ERROR = 0.3  # of a departure's amplitude, from errors of wavelet, time and imaging
-_ITERATIONS = 20
+_ITERATIONS = 20  # of conjugate gradients
 _LARGEST = 3.5  # a departure's deviation, in those of the wells; more would let frequencies outside the band run away
+_TRENDS = 0.08  # s of smoothing that leaves the trend of a log, or of a trace's strength
+
+
+class Stack(NamedTuple):
+    """An image in P-P time, and the weights (3, sample) of ln Vp, ln Vs and ln density in it."""
+
+    image: np.ndarray
+    weights: np.ndarray
 
 
 class Settings(NamedTuple):
@@ -47,22 +54,25 @@ class Result(NamedTuple):
 
     rock: np.ndarray
     change: np.ndarray
-    """The departure of ln Vp/Vs."""
+    """The departure of ln Vp/Vs, on the `traces` that were solved."""
+    traces: slice
     error: np.ndarray
-    """Its standard deviation."""
+    """Its standard deviation, on every trace."""
     persistence: float
     """How much of the wells' detail is kept at the logged levels, 0 to 1."""
 
 
 class Observation(NamedTuple):
-    """One stack: departure = trust × response * (weights · rock) + white noise of unit variance."""
+    """One stack: data = trust × response * (weights · departure) + white noise of unit variance."""
 
-    departure: np.ndarray
+    data: np.ndarray
+    """(trace, level), like `trust`."""
     weights: np.ndarray
     response: np.ndarray
     trust: np.ndarray
-    persistence: np.ndarray
-    """How much of the stack's character at the wells is found at each place; 1 is all of it."""
+
+    def part(self, traces: slice) -> Self:
+        return self._replace(data=self.data[traces], trust=self.trust[traces])
 
 
 class Prior(NamedTuple):
@@ -74,56 +84,77 @@ class Prior(NamedTuple):
     """The power spectrum down a trace, of mean 1."""
 
 
-def invert(
-    stacks: Sequence[tuple[np.ndarray, np.ndarray]],
-    wells: WellModel,
-    trend: np.ndarray,
-    settings: Settings,
-    each: Map = map,
-) -> Result | None:
-    """Invert stacks, each an image in P-P time with the weights (3, level) of ln Vp, ln Vs and ln density in it.
+class Problem(NamedTuple):
+    """All that the solver needs. Each trace is solved alone, so any part is a problem too."""
 
-    `trend` is what the model adds to the wells, and `each` may share the solving among workers.
-    Returns None if no stack is live where the wells were logged.
+    observations: Sequence[Observation]
+    prior: Prior
+    scale: np.ndarray
+    """The expected size (trace, level) of the departure, as a multiple of the wells' own variation."""
+
+    def part(self, traces: slice) -> Self:
+        return self._replace(observations=[o.part(traces) for o in self.observations], scale=self.scale[traces])
+
+
+def invert(
+    stacks: Iterable[Stack], wells: WellModel, trend: Sequence[np.ndarray | float], settings: Settings, each: Map = map
+) -> Result | None:
+    """Invert the stacks together. Returns None if none of them is live where the wells were logged.
+
+    `trend` is what the model adds to each of the wells' three logs, and `each` may share the solving among workers.
     """
-    dt, high = wells.dt, settings.high
     stride = max(min(int(settings.smoothing), len(wells.times) // 8), 1)  # nothing finer is left after the smoothing
-    coarse, radius = wells._replace(places=wells.places / stride, times=wells.times[::stride]), settings.radius / stride
-    observations = []
+    radius = settings.radius / stride
+    observations, persistence = _observe_all(stacks, wells, settings, stride)
+    if not observations:
+        return None
+    problem = Problem(observations, prior(wells, settings.split, settings.high), np.ones_like(persistence))
+    for _ in range(settings.passes):
+        energy = _energy(solve(problem, each), problem.prior)
+        floor = np.hypot(settings.floor, 1 - persistence)
+        problem = problem._replace(scale=_learned_scale(energy, floor, wells.dt, radius))
+        del energy, floor
+    error = _error(problem, wells.dt, radius, settings.high, each)
+    departure = solve(problem, each)
+    del observations, problem
+
+    rock = _in_time(departure, persistence, stride, wells, trend, settings)
+    change = _thinned(wells, stride).unflatten(departure[0] - departure[1])
+    del departure
+    errors = np.empty(wells.times.shape, np.float32)
+    for span in spans(len(errors)):
+        errors[span] = wells.part(span).unflatten(_widened(error, stride, range(len(errors))[span]))
+    kept = float(persistence[:, wells.coverage.max(0) > 0.5].mean())
+    return Result(rock, change, slice(None, None, stride), errors, kept)
+
+
+def _thinned(wells: WellModel, stride: int) -> WellModel:
+    """The model on every `stride`th trace."""
+    return wells._replace(places=wells.places / stride, times=wells.times[::stride])
+
+
+def _observe_all(
+    stacks: Iterable[Stack], wells: WellModel, settings: Settings, stride: int
+) -> tuple[list[Observation], np.ndarray]:
+    """The stacks that are live at the wells, on every `stride`th trace, and the best of their persistences."""
+    coarse, radius, dt = _thinned(wells, stride), settings.radius / stride, wells.dt
+    observations, best = [], np.zeros(coarse.times.shape, np.float32)
     for image, weights in stacks:
         live = smooth(coarse.flatten(image[::stride] != 0), 1) > 0.9
         flat = smooth(wells.flatten(image), settings.smoothing, 0)[::stride] * live
+        del image
         logged = np.clip(2 * smooth(wells.coverage * (coarse.at_wells(live, radius) > 0.7), 0.012 / dt) - 1, 0, 1)
         if logged.sum() * dt > calibration.SHORTEST:
-            observations.append(observe(flat, live, logged, weights, coarse, radius, high))
-    if not observations:
-        return None
+            observation, persistence = _observe(flat, live, logged, weights, coarse, radius, settings.high)
+            observations.append(observation)
+            np.maximum(best, persistence, out=best)
+            del persistence
+        del flat
     # Noise alone takes a little from the likeness to the wells, so only what falls well short of 1 counts.
-    persistence = np.clip(1.3 * np.max([o.persistence for o in observations], axis=0), 0, 1).astype(np.float32)
-    expected, floor = prior(wells, settings.split, high), np.hypot(settings.floor, 1 - persistence)
-    data, scale = np.array([o.departure for o in observations]), np.ones_like(floor)
-    departure = solve(observations, data, expected, scale, each)
-    for _ in range(settings.passes):
-        scale = _learned_scale(departure, expected, floor, dt, radius)
-        departure = solve(observations, data, expected, scale, each)
-    error = _error(observations, expected, scale, dt, radius, high, each)
-    del observations, data
-
-    low = inversion.low_pass(wells.logs, dt, settings.split)
-    detail = inversion.low_pass(wells.logs, dt, high, high / 6) - low
-    sections = np.empty((5, *wells.times.shape), np.float32)
-    for span in spans(len(wells.times)):
-        near, traces = wells.part(span), np.arange(len(wells.times))[span]
-        own, kept, doubt = (_widened(a, stride, traces) for a in (departure, persistence, error))
-        rock, own = near.unflatten(near.blend(low) + kept * near.blend(detail) + own), near.unflatten(own)
-        # A thick change shows in the model's trend and in the departure, and must count once.
-        added = trend[:, span]
-        rock += added - np.clip(smooth(own, 0.08 / dt), np.minimum(added, 0), np.maximum(added, 0))
-        sections[:, span] = [*rock, own[0] - own[1], near.unflatten(doubt)]
-    return Result(sections[:3], sections[3], sections[4], float(persistence[:, wells.coverage.max(0) > 0.5].mean()))
+    return observations, np.minimum(1.3 * best, 1)
 
 
-def observe(
+def _observe(
     flat: np.ndarray,
     live: np.ndarray,
     logged: np.ndarray,
@@ -131,41 +162,46 @@ def observe(
     wells: WellModel,
     radius: float,
     high: float,
-) -> Observation:
-    """Find a flattened stack's wavelet where the wells are `logged` (well, level), and its noise along the line."""
+) -> tuple[Observation, np.ndarray]:
+    """Find a flattened stack's wavelet where the wells are `logged` (well, level), and its noise along the line.
+
+    Also returns the stack's persistence. `flat` is overwritten.
+    """
     dt, pilots, frequency = wells.dt, wells.at_wells(flat, radius), wavelet.frequencies(flat.shape[1], wells.dt)
     reflectivity = (weights * inversion.differentiate(wells.logs)).sum(1)
-    balanced = pilots / wavelet.envelope(np.sqrt((pilots**2).mean(0)), 0.08 / dt)
+    balanced = wavelet.balanced(pilots, _TRENDS / dt)
     synthetic = convolve(reflectivity, wavelet.statistical(balanced * logged, reflectivity * logged, dt))
     gain = calibration.matching_gain(pilots, synthetic, logged, dt)
-    flat, pilots = flat * gain.astype(np.float32), pilots * gain
+    flat *= gain.astype(np.float32)
+    pilots *= gain
     found = wavelet.least_squares(pilots, reflectivity, logged, dt)
     # Least squares shrinks a wavelet by any error in the logs or their times, which would enlarge every departure.
-    pulse = (
-        found.spectrum
-        / np.sqrt(np.maximum(found.coherence, 0.4))
-        * inversion.roll_off(frequency, 1.15 * high, high / 6)
-    )
+    pulse = found.spectrum / np.sqrt(np.maximum(found.coherence, 0.4))
+    pulse *= inversion.roll_off(frequency, 1.15 * high, high / 6)
+    persistence = _subtract_expected(flat, wells.blend(pilots) * live, dt, radius)
 
-    expected = wells.blend(pilots) * live
-    level = wavelet.envelope(expected, 0.1 / dt)
-    shared, total = (smooth(smooth(a * expected / level**2, 0.25 / dt), radius, 0) for a in (flat, expected))
-    persistence = np.maximum(shared, 0) / np.maximum(total, 0.05)
-    departure = flat - persistence * expected
-
-    rough, window = (departure - smooth(departure, 4 * radius, 0)) * live, logged.max(0)
+    rough, window = (flat - smooth(flat, 4 * radius, 0)) * live, logged.max(0)
     misfit = np.sum(((pilots - convolve(reflectivity, found.spectrum)) * logged) ** 2) / np.sum(logged**2)
-    noise = np.sqrt(_typical(smooth(rough**2, 0.08 / dt), live, misfit) + 0.01 * misfit + 1e-20)
+    noise = np.sqrt(_typical(smooth(rough**2, _TRENDS / dt), live, misfit) + 0.01 * misfit + 1e-20)
     resolution = wavelet.resolution_of(window, dt)
     # An uncertain wavelet makes noise of the signal itself.
     doubt = np.minimum(found.variance, 1) * wavelet.power(pilots / noise * logged, dt, resolution)
-    colour = (wavelet.power(rough / noise * window, dt, resolution) + doubt) / np.sum(window**2)
+    colour = (wavelet.power(rough * (window / noise), dt, resolution) + doubt) / np.sum(window**2)
+    del rough
     whitening = (colour + 0.01 * max(colour.max(), 1.0)) ** -0.5
-    whitened = convolve(departure / noise.astype(np.float32), whitening)
+    whitened = convolve(flat / noise.astype(np.float32), whitening)
     trust = _trust(whitened, live, window, dt, radius)
-    response = pulse * whitening * 2j * np.pi * frequency * dt
-    data, weights, persistence = (v.astype(np.float32) for v in (whitened * trust, weights / noise, persistence))
-    return Observation(data, weights, response, trust, persistence)
+    response = pulse * whitening * 2j * np.pi * frequency * dt  # a reflection is the derivative of the rock
+    return Observation(whitened * trust, (weights / noise).astype(np.float32), response, trust), persistence
+
+
+def _subtract_expected(flat: np.ndarray, expected: np.ndarray, dt: float, radius: float) -> np.ndarray:
+    """Take from a stack as much of its character at the wells as each place has. That share is its persistence."""
+    power = wavelet.envelope(expected, 0.1 / dt) ** 2
+    shared, total = (smooth(smooth(a * expected / power, 0.25 / dt), radius, 0) for a in (flat, expected))
+    persistence = np.maximum(shared, 0, out=shared) / np.maximum(total, 0.05, out=total)
+    flat -= persistence * expected
+    return persistence
 
 
 def _typical(energy: np.ndarray, live: np.ndarray, default: float) -> np.ndarray:
@@ -178,23 +214,51 @@ def _trust(whitened: np.ndarray, live: np.ndarray, window: np.ndarray, dt: float
     """Less weight for traces that are noisy at all times, as at the ends of the line, and for model errors."""
     loudness = smooth(np.median(np.abs(whitened[:, window > 0.5 * window.max()]), axis=1), radius / 2, 0)
     trust = live / np.maximum(loudness / (np.median(loudness) + 1e-6), 1)[:, None]
-    return (trust / np.sqrt(1 + _MODEL_ERROR**2 * np.abs(smooth((whitened * trust) ** 2, 0.02 / dt)))).astype(
-        np.float32
-    )
+    energy = np.abs(smooth((whitened * trust) ** 2, 0.02 / dt))
+    return (trust / np.sqrt(1 + _MODEL_ERROR**2 * energy)).astype(np.float32, copy=False)
 
 
-def _learned_scale(departure: np.ndarray, prior: Prior, floor: np.ndarray, dt: float, radius: float) -> np.ndarray:
+def _energy(departure: np.ndarray, prior: Prior) -> np.ndarray:
+    """The square of a departure's size, in deviations of the wells' own variation."""
+    inverse = np.linalg.inv(prior.root)
+    return by_traces(lambda block: (np.tensordot(inverse, block, 1) ** 2).sum(0), departure)
+
+
+def _learned_scale(energy: np.ndarray, floor: np.ndarray, dt: float, radius: float) -> np.ndarray:
     """The local size of the last solution. Only a body with quiet rock above and below it may exceed the wells'."""
-    energy = (np.tensordot(np.linalg.inv(prior.root), departure, 1) ** 2).sum(0)
     scale = np.sqrt(np.maximum(smooth(smooth(energy, 0.006 / dt), 0.4 * radius, 0), 0) + floor**2)
     isolation = np.clip(2 - 2 * np.exp(smooth(np.log(scale), 0.06 / dt)), 0, 1)
-    return np.minimum(scale, 1 + (_LARGEST - 1) * isolation).astype(np.float32)
+    return np.minimum(scale, 1 + (_LARGEST - 1) * isolation).astype(np.float32, copy=False)
 
 
-def _widened(values: np.ndarray, stride: int, traces: np.ndarray) -> np.ndarray:
+def _in_time(
+    departure: np.ndarray,
+    persistence: np.ndarray,
+    stride: int,
+    wells: WellModel,
+    trend: Sequence[np.ndarray | float],
+    settings: Settings,
+) -> np.ndarray:
+    """The rock on every trace: the wells' low frequencies, the detail that persists, the trend and the departure."""
+    low = inversion.low_pass(wells.logs, wells.dt, settings.split)
+    detail = inversion.high_cut(wells.logs, wells.dt, settings.high) - low
+    rock = np.empty((3, *wells.times.shape), np.float32)
+    for span in spans(len(wells.times)):
+        near, traces = wells.part(span), range(len(wells.times))[span]
+        own, kept = _widened(departure, stride, traces), _widened(persistence, stride, traces)
+        rock[:, span] = near.unflatten(near.blend(low) + kept * near.blend(detail) + own)
+        # A thick change shows in the model's trend and in the departure, and must count once.
+        added = np.array([np.broadcast_to(part, wells.times.shape)[span] for part in trend], np.float32)
+        thick = smooth(near.unflatten(own), _TRENDS / wells.dt)
+        rock[:, span] += added - np.clip(thick, np.minimum(added, 0), np.maximum(added, 0))
+    return rock
+
+
+def _widened(values: np.ndarray, stride: int, traces: range) -> np.ndarray:
     """Values on every `stride`th trace, at these traces."""
-    left, share = traces // stride, (traces % stride / stride).astype(np.float32)[:, None]
-    return values[..., left, :] * (1 - share) + values[..., np.minimum(left + 1, values.shape[-2] - 1), :] * share
+    left, past = np.divmod(traces, stride)
+    right, share = np.minimum(left + 1, values.shape[-2] - 1), (past / stride).astype(np.float32)[:, None]
+    return values[..., left, :] * (1 - share) + values[..., right, :] * share
 
 
 def prior(wells: WellModel, split: float, high: float) -> Prior:
@@ -219,22 +283,17 @@ def adjoint(observations: Sequence[Observation], data: np.ndarray) -> np.ndarray
     return np.einsum("spl,sxl->pxl", np.array([o.weights for o in observations]), stacks)
 
 
-def solve(
-    observations: Sequence[Observation], data: np.ndarray, prior: Prior, scale: np.ndarray, each: Map = map
-) -> np.ndarray:
-    """The most likely departure, when its size is `scale` (trace, level) times the wells' own variation.
-
-    Each trace is solved alone, by conjugate gradients in data space.
-    """
-
-    blocks = [(data[:, span], scale[span], [o.trust[span] for o in observations]) for span in spans(len(scale))]
-    bare = [o._replace(departure=np.zeros(0), trust=np.zeros(0), persistence=np.zeros(0)) for o in observations]
-    return np.concatenate(list(each(partial(_conjugate_gradients, bare, prior), blocks)), axis=1)
+def solve(problem: Problem, each: Map = map) -> np.ndarray:
+    """The most likely departure."""
+    departure, blocks = np.empty((3, *problem.scale.shape), np.float32), spans(len(problem.scale))
+    for span, part in zip(blocks, each(_conjugate_gradients, [problem.part(span) for span in blocks]), strict=True):
+        departure[:, span] = part
+    return departure
 
 
-def _conjugate_gradients(bare: Sequence[Observation], prior: Prior, block: tuple[Any, ...]) -> np.ndarray:
-    data, scale, trusts = block
-    observations = [o._replace(trust=trust) for o, trust in zip(bare, trusts, strict=True)]
+def _conjugate_gradients(problem: Problem) -> np.ndarray:
+    """Solve in data space, for a block of traces at once. A row holds one trace of all the stacks, end to end."""
+    observations, prior, scale = problem
 
     def model(values: np.ndarray) -> np.ndarray:
         parts = np.tensordot(prior.root.T, adjoint(observations, values), 1)
@@ -244,9 +303,9 @@ def _conjugate_gradients(bare: Sequence[Observation], prior: Prior, block: tuple
         return np.einsum("xn,xn->x", a, b)[:, None] + np.float32(1e-20)
 
     def stacks(rows: np.ndarray) -> np.ndarray:
-        return rows.reshape(len(rows), len(data), -1).swapaxes(0, 1)
+        return rows.reshape(len(rows), len(observations), -1).swapaxes(0, 1)
 
-    residual = np.hstack(list(data))
+    residual = np.hstack([o.data for o in observations])
     solution, direction, size = np.zeros_like(residual), residual.copy(), dot(residual, residual)
     earlier = np.empty((len(residual), _ITERATIONS, residual.shape[1]), residual.dtype)
     for k in range(_ITERATIONS):
@@ -263,20 +322,25 @@ def _conjugate_gradients(bare: Sequence[Observation], prior: Prior, block: tuple
     return model(stacks(solution))
 
 
-def _error(
-    observations: Sequence[Observation],
-    prior: Prior,
-    scale: np.ndarray,
-    dt: float,
-    radius: float,
-    high: float,
-    each: Map,
-) -> np.ndarray:
+def _error(problem: Problem, dt: float, radius: float, high: float, each: Map) -> np.ndarray:
     """The posterior deviation of ln Vp/Vs, found by inverting a made-up earth and noise with the same statistics."""
-    random = np.random.default_rng(0)
-    parts = convolve(random.standard_normal((3, *scale.shape), np.float32), np.sqrt(prior.colour))
-    earth = np.tensordot(prior.root, scale * parts, 1)
-    data = forward(observations, earth) + random.standard_normal((len(observations), *scale.shape), np.float32)
-    miss = inversion.low_pass(solve(observations, data, prior, scale, each) - earth, dt, high, high / 6)
-    relative = smooth(smooth(((miss[0] - miss[1]) / np.sqrt(scale)) ** 2, 0.015 / dt), radius, 0)
-    return np.sqrt(np.maximum(relative, 0) * scale)
+    scale, blocks = problem.scale, spans(len(problem.scale))
+    # White numbers for the three logs of the earth, and then for each stack's noise.
+    white = np.random.default_rng(0).standard_normal((3 + len(problem.observations), *scale.shape), np.float32)
+    trials = [(problem.part(span), white[:, span]) for span in blocks]
+    squares = np.empty_like(scale)
+    for span, miss in zip(blocks, each(_miss, trials), strict=True):
+        squares[span] = smooth(inversion.high_cut(miss, dt, high) ** 2 / scale[span], 0.015 / dt)
+    del white, trials
+    return np.sqrt(np.maximum(smooth(squares, radius, 0), 0) * scale)
+
+
+def _miss(trial: tuple[Problem, np.ndarray]) -> np.ndarray:
+    """By how much the solution misses the ln Vp/Vs of the earth that these white numbers make."""
+    problem, white = trial
+    observations, prior, scale = problem
+    earth = np.tensordot(prior.root, scale * convolve(white[:3], np.sqrt(prior.colour)), 1)
+    data = forward(observations, earth) + white[3:]
+    made_up = [o._replace(data=own) for o, own in zip(observations, data, strict=True)]
+    miss = _conjugate_gradients(problem._replace(observations=made_up)) - earth
+    return miss[0] - miss[1]

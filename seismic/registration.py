@@ -1,6 +1,6 @@
 """Match P-S events to P-P events. A registration is the P-S time (s) of every P-P sample of every trace."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +12,8 @@ from .logs import GAMMA_LIMITS
 from .smoothing import smooth
 
 MARGIN = 0.1  # by which a scan must beat chance, which is measured on only the best of its trials
+_TRIAL_STEP = 0.05  # of ln Vp/Vs between the trials of a scan
+_FREE_DRIFT = 0.5  # radians of relative phase that a change of rock can make
 
 
 class Layered(NamedTuple):
@@ -26,7 +28,11 @@ class Layered(NamedTuple):
         return np.arange(self.image.shape[1]) * self.dt
 
     def flat(self) -> np.ndarray:
-        return structure.flatten(self.image, self.times, self.dt)
+        return self.flatten(self.image)
+
+    def flatten(self, section: np.ndarray) -> np.ndarray:
+        """Another section on the same axes, by this one's levels."""
+        return structure.flatten(section, self.times, self.dt)
 
 
 def from_gamma(gamma: np.ndarray, ps_dt: float, pp_axis: np.ndarray) -> np.ndarray:
@@ -107,13 +113,14 @@ def common_band(pp: np.ndarray, ps: np.ndarray, weights: np.ndarray, dt: float) 
 def coherent_levels(flat: np.ndarray, dt: float) -> np.ndarray:
     """Weights (0 to 1) for the levels at which a flattened section holds reflections rather than noise."""
     changes = np.gradient(flat, axis=1)
-    shared = structure.semblance(
-        changes / wavelet.envelope(np.sqrt(np.mean(changes**2, axis=0)), 0.015 / dt), 0.03 / dt
-    )
+    shared = structure.semblance(wavelet.balanced(changes, 0.015 / dt), 0.03 / dt)
     strength = wavelet.envelope(changes.mean(0), 0.03 / dt)
-    return np.clip(3 * shared / max(shared.max(), 1e-6) - 1, 0, 1) * np.clip(
-        4 * strength / np.quantile(strength, 0.8) - 0.5, 0, 1
-    )
+    return _near_the_best(shared) * np.clip(4 * strength / np.quantile(strength, 0.8) - 0.5, 0, 1)
+
+
+def _near_the_best(values: np.ndarray) -> np.ndarray:
+    """Weights that rise from 0 at a third of the largest value to 1 at two thirds."""
+    return np.clip(3 * values / max(values.max(), 1e-6) - 1, 0, 1)
 
 
 def scan(
@@ -125,8 +132,8 @@ def scan(
     then stretched to fit at the P-P times that `weights` select. Returns the registration and its match.
     """
     axis = np.arange(pp.size) * pp_dt
-    steps = int(np.ceil(np.log1p(spread) / 0.05))
-    trials = [axis / 2 + (start - axis / 2) * np.exp(0.05 * k) for k in range(-steps, steps + 1)]
+    steps = int(np.ceil(np.log1p(spread) / _TRIAL_STEP))
+    trials = [axis / 2 + (start - axis / 2) * np.exp(_TRIAL_STEP * k) for k in range(-steps, steps + 1)]
 
     def mapped(times: np.ndarray) -> np.ndarray:
         return to_pp_time(ps[None], ps_dt, times[None], pp_dt)[0]
@@ -140,7 +147,7 @@ def scan(
     # Times at which the two turn out to be unlike are noise in one of them, and would only bend the result.
     product, period = mismatch(pp[None], mapped(np.interp(first.move(axis), axis, best))[None], weights, pp_dt, 0)
     agreement = (product[0] * np.exp(-1j * np.radians(first.phase))).real
-    alike = weights * np.clip(3 * agreement / max(agreement.max(), 1e-6) - 1, 0, 1)
+    alike = weights * _near_the_best(agreement)
     match = fit(best, alike, 0) if alike.sum() * pp_dt > 8 * period else first
     match = match._replace(score=first.score, chance=first.chance, rival=first.rival, freedom=first.freedom)
     pp_picks = axis[(axis >= match.knots[0]) & (axis <= match.knots[-1]) & (match.move(axis) > pp_dt)]
@@ -189,26 +196,24 @@ def refine(
 
     Small drifts are left alone: a change of rock makes them too.
     """
-    mapped = pp._replace(image=to_pp_time(ps.image, ps.dt, times, pp.dt))
-    product, period = mismatch(pp.flat(), mapped.flat(), weights, pp.dt, width)
+    product, period = mismatch(pp.flat(), pp.flatten(to_pp_time(ps.image, ps.dt, times, pp.dt)), weights, pp.dt, width)
     wanted = product[np.rint(places).astype(int)].mean(0)
     lead = by_traces(lambda own: np.angle(own * wanted.conj()) * (np.minimum(abs(own), abs(wanted)) > 0.4), product)
-    del mapped, product
-    lead = smooth(smooth(lead - np.clip(lead, -0.5, 0.5), 2 * period / pp.dt), width / 2, 0)
+    del product
+    lead = smooth(smooth(lead - np.clip(lead, -_FREE_DRIFT, _FREE_DRIFT), 2 * period / pp.dt), width / 2, 0)
     delay = structure.unflatten(-lead * period / (2 * np.pi), pp.times, pp.dt)
     return times + delay * np.gradient(times, pp.dt, axis=1)
 
 
 def likeness(pp: Layered, mapped: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """Each trace's complex correlation with the P-S image `mapped` to P-P time, at the weighted levels."""
-    flats = [structure.flatten(image, pp.times, pp.dt) for image in (pp.image, mapped)]
-    flats = [flat / wavelet.envelope(np.sqrt((flat**2).mean(0)), 0.1 / pp.dt) for flat in flats]
+    pp_flat, ps_flat = (wavelet.balanced(pp.flatten(image), 0.1 / pp.dt) for image in (pp.image, mapped))
 
     def correlation(*pair: np.ndarray) -> np.ndarray:
         a, b = (wavelet.analytic(flat) * weights for flat in pair)
         return (np.sum(b * a.conj(), axis=1) / (np.linalg.norm(a, axis=1) * np.linalg.norm(b, axis=1) + 1e-30))[:, None]
 
-    return by_traces(correlation, *common_band(*flats, weights, pp.dt))[:, 0]
+    return by_traces(correlation, *common_band(pp_flat, ps_flat, weights, pp.dt))[:, 0]
 
 
 def mismatch(pp: np.ndarray, ps: np.ndarray, weights: np.ndarray, dt: float, width: float) -> tuple[np.ndarray, float]:
@@ -220,12 +225,17 @@ def mismatch(pp: np.ndarray, ps: np.ndarray, weights: np.ndarray, dt: float, wid
     pp, ps = common_band(pp, ps, weights, dt)
     period = 1 / wavelet.mean_frequency(pp * weights, dt)
 
-    def gated(later: np.ndarray, earlier: np.ndarray, part: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
-        def product(b: np.ndarray, a: np.ndarray) -> np.ndarray:
-            return smooth(part(wavelet.analytic(b) * wavelet.analytic(a).conj()) * weights**2, 4 * period / dt)
+    def gated(pp_block: np.ndarray, ps_block: np.ndarray) -> np.ndarray:
+        a, b = wavelet.analytic(pp_block), wavelet.analytic(ps_block)
+        cross = b * a.conj()
+        parts = np.array([np.real(cross), np.imag(cross), np.real(a * a.conj()), np.real(b * b.conj())])
+        return smooth(parts * weights**2, 4 * period / dt)
 
-        return smooth(by_traces(product, later, earlier), width, 0)
-
-    size = np.sqrt(np.maximum(gated(pp, pp, np.real) * gated(ps, ps, np.real), 0))
+    sums = by_traces(gated, pp, ps)
+    del pp, ps
+    for part in sums:
+        part[:] = smooth(part, width, 0)
+    real, imaginary, size, ps_energy = sums
+    np.sqrt(np.maximum(size * ps_energy, 0), out=size)
     size += 0.01 * size.max() + 1e-30
-    return gated(ps, pp, np.asarray) / size, period
+    return (1j * imaginary + real) / size, period

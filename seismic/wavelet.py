@@ -79,7 +79,7 @@ def cross_spectrum(a: np.ndarray, b: np.ndarray, dt: float, resolution: float | 
     if np.ndim(resolution):
         frequency = fft.rfftfreq(length, dt)
         kernel = np.exp(-0.5 * np.minimum(((frequency - frequency[:, None]) / np.c_[resolution]) ** 2, 200))
-        return (kernel @ product.real + 1j * (kernel @ product.imag)) / kernel.sum(1)
+        return (kernel @ np.real(product) + 1j * (kernel @ np.imag(product))) / kernel.sum(1)
     lag = fft.fftfreq(length) * length * dt
     return fft.rfft(fft.irfft(product, length) * np.exp(-2 * (np.pi * resolution * lag) ** 2))
 
@@ -93,12 +93,6 @@ def power(traces: np.ndarray, dt: float, resolution: float | np.ndarray) -> np.n
 def mean_frequency(traces: np.ndarray, dt: float) -> float:
     """The centroid of the power spectrum, Hz."""
     return float(np.average(frequencies(traces.shape[-1], dt), weights=power(traces, dt, 0.0)))
-
-
-def band(frequency: np.ndarray, amplitude: np.ndarray, floor: float = 0.25) -> tuple[float, float]:
-    """The lowest and highest frequency at which `amplitude` reaches `floor` times its largest value."""
-    strong = frequency[amplitude >= floor * amplitude.max()]
-    return float(max(strong[0], frequency[1])), float(max(strong[-1], frequency[2]))
 
 
 def statistical(traces: np.ndarray, reflectivity: np.ndarray, dt: float) -> np.ndarray:
@@ -146,3 +140,8 @@ def envelope(traces: np.ndarray, length: float, live: np.ndarray | float = 1.0) 
 
     level = by_traces(running_rms, traces, np.broadcast_to(np.asarray(live, traces.dtype), traces.shape))
     return np.maximum(level, 1e-3 * level.max() + 1e-20, out=level)
+
+
+def balanced(traces: np.ndarray, length: float) -> np.ndarray:
+    """The traces under one gain in time that evens out their joint RMS, over `length` samples."""
+    return traces / envelope(np.sqrt(np.mean(traces**2, axis=0)), length)

@@ -81,11 +81,14 @@ def prepare_well(
 
     east, north, down = path(log.depth)
     deeper = np.diff(np.maximum.accumulate(down), prepend=-np.inf) > 1e-3  # a level or rising hole adds no depth
-    curves = [None if curve is None else curve[deeper] for curve in (log.vp, log.vs, log.density)]
+    depth = down[deeper] - above
+    vs, density = (None if curve is None else curve[deeper] for curve in (log.vs, log.density))
     try:
         logs = seismic.logs.prepare(
-            down[deeper] - above,
-            *curves,
+            depth,
+            log.vp[deeper],
+            vs,
+            density,
             checkshot=None if shots is None else (path(shots["md"])[2] - above, shots["twt"]),
             water_depth=-log.ground if datum == 0 and log.ground is not None and log.ground < 0 else 0.0,
             gamma=gamma,
@@ -97,17 +100,19 @@ def prepare_well(
         ) from None
     if block:
         logs = seismic.logs.block(logs, block)
-    return logs, np.array([np.interp(logs.depth, down[deeper] - above, side[deeper]) for side in (east, north)])
+    return logs, np.array([np.interp(logs.depth, depth, side[deeper]) for side in (east, north)])
 
 
 def stand_ins(logs: "Logs") -> list[str]:
     """Say which logs are mostly missing, and what stands in for them."""
-    notes = {"shear": (logs.has_vs, "Vp and the interval Vp/Vs"), "density": (logs.has_rho, "Gardner's rule")}
-    shares = {name: float(has[logs.has_vp].mean()) for name, (has, _) in notes.items()}
-    return [
-        f"has no {name} log, so it comes from {notes[name][1]}"
-        if share == 0
-        else f"has a {name} log over only {share:.0%} of the sonic; the rest comes from {notes[name][1]}"
-        for name, share in shares.items()
-        if share < 0.6
-    ]
+    notes = []
+    for name, has, stand_in in (
+        ("shear", logs.has_vs, "Vp and the interval Vp/Vs"),
+        ("density", logs.has_rho, "Gardner's rule"),
+    ):
+        share = float(has[logs.has_vp].mean())
+        if share == 0:
+            notes.append(f"has no {name} log, so it comes from {stand_in}")
+        elif share < 0.6:
+            notes.append(f"has a {name} log over only {share:.0%} of the sonic; the rest comes from {stand_in}")
+    return notes

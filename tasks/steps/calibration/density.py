@@ -9,21 +9,11 @@ import numpy as np
 from .... import seismic
 from ....storage.model import Section
 from ...step import Step
-from .register import Registration
-from .ties import Calibration
-from .wells import StoredWell, site_of
+from .roles import Calibration, Registration, StoredWell, gardner_of, site_of
 
 if TYPE_CHECKING:
     from ...job import Job
     from ...survey import Survey
-
-
-def gardner_exponent(wells: list[StoredWell]) -> float:
-    """The exponent of Gardner's rule, fitted to all the wells' measured densities."""
-    logs = [site_of(well).logs for well in wells]
-    vp = np.concatenate([log.vp for log in logs])
-    rho = np.concatenate([np.where(log.has_rho & log.has_vp, log.rho, np.nan) for log in logs])
-    return seismic.logs.fit_gardner(vp, rho).exponent
 
 
 class DensityTerm(Step):
@@ -45,8 +35,9 @@ class DensityTerm(Step):
         job: Job,
         vertical_image: Section,
         radial_image: Section,
-        wells: list,
+        wells: list[StoredWell],
         registration: Registration,
+        vertical_levels: np.ndarray,
         vertical_calibration: Calibration | None = None,
         radial_calibration: Calibration | None = None,
         density_weight: Section | None = None,
@@ -55,11 +46,11 @@ class DensityTerm(Step):
         if vertical_calibration is None or radial_calibration is None:
             return ps  # with no tie there is no scale
         if self.source == "gardner":
-            exponent = gardner_exponent(wells)
-            contrast = pp.data * np.float32(2 * exponent / (1 + exponent))
+            exponent = gardner_of(wells).exponent
+            contrast = pp.data * np.float32(2 * exponent / (1 + exponent))  # Rpp is half of Δα/α + Δρ/ρ
         else:
             sites = [site_of(wells[k]) for k in vertical_calibration["used"]]
-            model = seismic.background.WellModel.of(sites, registration["pp_levels"], pp.dt)
+            model = seismic.background.WellModel.of(sites, vertical_levels, pp.dt)
             contrast = seismic.inversion.differentiate(model.rock()[2])
         pp_times = seismic.registration.to_pp_axis(registration["times"], pp.dt, ps.times)
         contrast = seismic.splines.sample(contrast, pp_times / pp.dt) * np.gradient(pp_times / pp.dt, axis=1)
@@ -67,5 +58,6 @@ class DensityTerm(Step):
         term = (weight * seismic.wavelet.convolve(contrast, radial_calibration["wavelet"])).astype(np.float32)
         term *= (ps.data != 0) & (pp_times <= pp.times[-1])
         job.report(share_of_amplitude=round(float(term.std() / (ps.data.std() or 1)), 3))
-        job.product("ps_weighted", ps.with_data(ps.data - term))
-        return ps.with_data(ps.data - term)
+        corrected = ps.with_data(ps.data - term)
+        job.product("ps_weighted", corrected)
+        return corrected

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from pydantic import Field
@@ -13,6 +13,7 @@ from ....storage.figures import Curve, Panel
 from ....storage.model import Section, Table
 from ....storage.tables import Column, Rows, read_table
 from ...step import InputFile, Step
+from .roles import Registration, matched_times
 
 if TYPE_CHECKING:
     from ...job import Job
@@ -26,6 +27,14 @@ _COLUMNS = {
 }
 
 
+class Horizons(NamedTuple):
+    """Horizons from the top down. Times are (trace, horizon), s."""
+
+    names: list[str]
+    pp: np.ndarray
+    ps: np.ndarray
+
+
 def read_horizons(location: str) -> Rows:
     rows = read_table(location, _COLUMNS)
     rows.require(rows["pp"] > 0, "the P-P time must be above 0.")
@@ -34,11 +43,8 @@ def read_horizons(location: str) -> Rows:
     return rows
 
 
-def horizon_times(rows: Rows, line: Table) -> tuple[list[str], np.ndarray, np.ndarray]:
-    """The horizons' names from the top down, and their P-P and P-S times (trace, horizon); P-S is NaN if not given.
-
-    They are straight between picks, and level beyond the last.
-    """
+def horizon_times(rows: Rows, line: Table) -> Horizons:
+    """The horizons on every trace: straight between picks, and level beyond the last. P-S is NaN if not given."""
     cdp = line["cdp"]
     if not ((rows["cdp"] >= cdp.min()) & (rows["cdp"] <= cdp.max())).any():
         raise InputError(f"{rows.location}: no pick is on the line. Give CDP numbers from {cdp.min()} to {cdp.max()}.")
@@ -49,9 +55,10 @@ def horizon_times(rows: Rows, line: Table) -> tuple[list[str], np.ndarray, np.nd
         own = own[np.argsort(rows["cdp"][own])]
         for side, column in enumerate(key for key in ("pp", "ps") if key in rows):
             times[side, :, k] = np.interp(cdp, rows["cdp"][own], rows[column][own])
-    for _, trace, k in np.argwhere(np.diff(times) <= 0)[:1]:
+    if (crossed := np.argwhere(np.diff(times) <= 0)).size:
+        _, trace, k = crossed[0]
         raise InputError(f"{rows.location}: {names[k]} and {names[k + 1]} meet at CDP {cdp[trace]}. Keep them apart.")
-    return names, times[0], times[1]
+    return Horizons(names, times[0], times[1])
 
 
 class Isochrons(Step):
@@ -71,59 +78,74 @@ class Isochrons(Step):
         if self.horizons:
             read_horizons(self.horizons)
 
-    def run(self, job: Job, vertical_image: Section, radial_image: Section, registration: dict[str, Any]) -> None:
+    def run(
+        self,
+        job: Job,
+        vertical_image: Section,
+        radial_image: Section,
+        registration: Registration,
+        vertical_levels: np.ndarray,
+    ) -> None:
         pp = vertical_image
         if self.horizons:
-            names, pp_times, ps_times = horizon_times(read_horizons(self.horizons), pp.line)
-            ps_times = np.where(np.isnan(ps_times), _registered(registration, pp_times, pp.dt), ps_times)
-            errors = np.full((2, len(pp.line), len(names) - 1), self.pick_error_ms / 1000)
+            given = horizon_times(read_horizons(self.horizons), pp.line)
+            registered = _registered(registration, given.pp, pp.dt)
+            horizons = given._replace(ps=np.where(np.isnan(given.ps), registered, given.ps))
+            pp_error = ps_error = self.pick_error_ms / 1000
         else:
-            names, pp_times, ps_times, errors = self._tracked(pp, radial_image, registration)
-        job.report(horizons=len(names))
-        if len(names) < 2:
+            horizons, pp_error, ps_error = self._tracked(pp, radial_image, registration, vertical_levels)
+        job.report(horizons=len(horizons.names))
+        if len(horizons.names) < 2:
             job.warn("There are fewer than two horizons, so there is no table of isochrons.", "horizons")
             return
-        gamma, error = seismic.isochrons.interval_gamma(np.diff(pp_times), np.diff(ps_times), *errors)
-        columns = {name: np.tile(pp.line[name], len(names) - 1) for name in ("cdp", "x", "y")}
-        columns |= {"top": np.repeat(names[:-1], len(pp.line)), "base": np.repeat(names[1:], len(pp.line))}
-        times = {
-            "pp_top": pp_times[:, :-1],
-            "ps_top": ps_times[:, :-1],
-            "pp_interval": np.diff(pp_times),
-            "ps_interval": np.diff(ps_times),
-        }
-        columns |= {f"{name}_ms": 1000 * values.T.ravel() for name, values in times.items()}
-        job.product("isochrons", Table(columns | {"vpvs": gamma.T.ravel(), "vpvs_error": error.T.ravel()}))
+        gamma, error = seismic.isochrons.interval_gamma(np.diff(horizons.pp), np.diff(horizons.ps), pp_error, ps_error)
+        job.product("isochrons", _table(pp.line, horizons).assign(vpvs=gamma.T.ravel(), vpvs_error=error.T.ravel()))
         job.report(median_vpvs_error=round(float(np.median(error)), 3))
-        _show(job, pp, names, pp_times, gamma, error)
+        _show(job, pp, horizons, gamma, error, None if self.horizons else matched_times(registration, pp))
 
-    def _tracked(self, pp: Section, ps: Section, registration: dict[str, Any]) -> tuple:
-        levels = registration["pp_levels"]
-        mapped = seismic.registration.to_pp_time(ps.data, ps.dt, registration["times"], pp.dt)
-        flats = [seismic.structure.flatten(image, levels, pp.dt) for image in (pp.data, mapped)]
+    def _tracked(
+        self, pp: Section, ps: Section, registration: Registration, levels: np.ndarray
+    ) -> tuple[Horizons, np.ndarray, np.ndarray]:
+        """The strongest events of both images, and the errors (s) of the P-P and the P-S intervals between them."""
+        kernels, flatten = seismic.isochrons, seismic.structure.flatten
+        pp_flat = flatten(pp.data, levels, pp.dt)
+        ps_flat = flatten(seismic.registration.to_pp_time(ps.data, ps.dt, registration["times"], pp.dt), levels, pp.dt)
         usable = registration["weights"] > 0.5
-        chosen = seismic.isochrons.choose_horizons(flats[0] * usable, flats[1] * usable, pp.dt, self.separation_s)
-        (pp_delay, pp_error), (ps_delay, ps_error) = (
-            seismic.isochrons.snap(flat, chosen, pp.dt, 25 / pp.spacing) for flat in flats
-        )
+        chosen = kernels.choose_horizons(pp_flat * usable, ps_flat * usable, pp.dt, self.separation_s)
+        pp_delay, pp_error = kernels.snap(pp_flat, chosen, pp.dt, 25 / pp.spacing)
+        ps_delay, ps_error = kernels.snap(ps_flat, chosen, pp.dt, 25 / pp.spacing)
         ps_times = _registered(registration, levels[:, chosen] + ps_delay, pp.dt)
-        squeeze = np.median(np.diff(registration["times"])) / pp.dt
-        errors = [np.hypot(error[:, 1:], error[:, :-1]) for error in (pp_error, squeeze * ps_error)]
-        return [f"H{k + 1}" for k in range(chosen.size)], levels[:, chosen] + pp_delay, ps_times, errors
+        squeeze = np.median(np.diff(registration["times"])) / pp.dt  # P-S time for each second of P-P time
+        pp_error, ps_error = (np.hypot(error[:, 1:], error[:, :-1]) for error in (pp_error, squeeze * ps_error))
+        names = [f"H{k + 1}" for k in range(chosen.size)]
+        return Horizons(names, levels[:, chosen] + pp_delay, ps_times), pp_error, ps_error
 
 
-def _registered(registration: dict[str, Any], pp_times: np.ndarray, dt: float) -> np.ndarray:
+def _registered(registration: Registration, pp_times: np.ndarray, dt: float) -> np.ndarray:
     return seismic.splines.sample(registration["times"], pp_times / dt)
 
 
-def _show(job: Job, pp: Section, names: list[str], times: np.ndarray, gamma: np.ndarray, error: np.ndarray) -> None:
-    along, bars = pp.line["along"], slice(None, None, max(1, len(pp.line) // 25))
+def _table(line: Table, horizons: Horizons) -> Table:
+    """A row for each trace of each interval."""
+    names, pp, ps = horizons
+    columns = {name: np.tile(line[name], len(names) - 1) for name in ("cdp", "x", "y")}
+    columns |= {"top": np.repeat(names[:-1], len(line)), "base": np.repeat(names[1:], len(line))}
+    times = {"pp_top": pp[:, :-1], "ps_top": ps[:, :-1], "pp_interval": np.diff(pp), "ps_interval": np.diff(ps)}
+    return Table(columns | {f"{name}_ms": 1000 * values.T.ravel() for name, values in times.items()})
+
+
+def _show(
+    job: Job, pp: Section, horizons: Horizons, gamma: np.ndarray, error: np.ndarray, focus: tuple[float, float] | None
+) -> None:
+    names, along, bars = horizons.names, pp.line["along"], slice(None, None, max(1, len(pp.line) // 25))
+    picks = [Curve(name, along, row) for name, row in zip(names, horizons.pp.T, strict=True)]
     curves = [Curve(f"{top} to {base}", along, row) for top, base, row in zip(names, names[1:], gamma.T, strict=False)]
+    # One curve draws all the error bars, with a gap after each.
     ends = np.stack([gamma[bars] - error[bars], gamma[bars] + error[bars], np.nan * gamma[bars]], axis=-1)
     curves.append(Curve("Error", np.repeat(along[bars], ends[0].size), ends.ravel()))
     job.show(
         "Vp/Vs from isochrons",
-        Panel.of("Horizons", pp, curves=[Curve(name, along, row) for name, row in zip(names, times.T, strict=True)]),
+        Panel.of("Horizons", pp, curves=picks, focus=focus),
         Panel("Interval Vp/Vs", "Distance (m)", "Vp/Vs", curves),
         caption="A change along the line counts where it is larger than the error bars.",
     )

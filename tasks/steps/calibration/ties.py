@@ -8,24 +8,27 @@ import numpy as np
 from pydantic import Field, field_validator
 
 from .... import seismic
-from ....storage.figures import Curve, Panel
+from ....storage.figures import AXIS_LABELS, Curve, Panel
 from ....storage.model import Section, Table
 from ...step import Step
-from .wells import StoredWell, site_of, with_logs
+from .roles import Calibration, StoredWell, site_of, with_logs
 
 if TYPE_CHECKING:
-    from ....seismic.calibration import WellTie
+    from ....seismic.calibration import Search, WellTie
     from ....seismic.line_tie import Tied
     from ...job import Job
     from ...survey import Survey
 
-# times: of the image's levels; band (Hz), wavelet and weights: see seismic.line_tie.Tied; used: the wells it rests on
-Calibration = dict[str, Any]
-NAMES = {"pp": "P-P", "ps": "P-S"}
+Calibrated = tuple[Section, list[StoredWell], Calibration | None, np.ndarray | None]  # and last, the image's levels
+_NAMES = {"pp": "P-P", "ps": "P-S"}
+_PHASE_SPREAD = 60  # degrees by which the wells may differ without a warning
 
 
-class TieOptions(Step):
+class Tie(Step):
+    """What the ties of the two modes share."""
+
     domain = "section"
+    version = 2
     mode: ClassVar[str]
 
     max_shift_ms: float | None = Field(None, ge=0, le=2000)
@@ -54,15 +57,7 @@ class TieOptions(Step):
 
     def tied(self, image: Section, wells: list[StoredWell], reach: np.ndarray | None) -> Tied | None:
         """Tie all the wells, from the times that their logs and the P-P tie give."""
-        sites, searches = [site_of(well) for well in wells], []
-        for well, (logs, _) in zip(wells, sites, strict=True):
-            if self.mode == "pp":
-                doubt = 0.08 + (0 if well["checkshot"] else 0.3 * logs.window("pp")[0])
-            else:
-                doubt = min(0.12 + 0.4 * logs.ps_time[logs.has_vs.argmax()], 0.6)
-            shift = doubt if self.max_shift_ms is None else self.max_shift_ms / 1000
-            stretch = self.max_stretch_percent / 100
-            searches.append(seismic.calibration.Search(shift, stretch, self.phase_deg, self.window_s))
+        sites, searches = [site_of(well) for well in wells], [self._search(well) for well in wells]
         if reach is not None:
             reach = np.pad(reach, (0, max(image.times.size - reach.size, 0)), "edge")[: image.times.size]
         angle = self.max_angle_deg or (30.0 if reach is None else 45.0)
@@ -70,46 +65,63 @@ class TieOptions(Step):
             image.data, image.dt, image.spacing, sites, searches, self.mode, reach, angle, self.width_m
         )
 
+    def _search(self, well: StoredWell) -> Search:
+        """The later that the log starts, the more its time is in doubt."""
+        logs = site_of(well).logs
+        if self.max_shift_ms is not None:
+            shift = self.max_shift_ms / 1000
+        elif self.mode == "pp":
+            shift = 0.08 + (0 if well["has_checkshot"] else 0.3 * logs.window("pp")[0])
+        else:
+            shift = min(0.12 + 0.4 * logs.ps_time[logs.has_vs.argmax()], 0.6)
+        return seismic.calibration.Search(shift, self.max_stretch_percent / 100, self.phase_deg, self.window_s)
+
     def calibrate(
         self, job: Job, image: Section, wells: list[StoredWell], reach: np.ndarray | None, product: str
-    ) -> tuple[Section, list[StoredWell], Calibration | None]:
+    ) -> Calibrated:
         tied = self.tied(image, wells, reach)
-        ties = tied.ties if tied else [None] * len(wells)
-        for well, found in zip(wells, ties, strict=True):
-            self._judge(job, well, found, image.with_data(tied.image) if tied else image)
         if tied is None:
-            return image, wells, None
-        used = seismic.line_tie.believed(ties)
-        spread = np.ptp(np.unwrap(np.take(tied.phases, used), period=360))
-        if spread > 60:
-            job.warn(f"The wells' {NAMES[self.mode]} phases differ by {spread:.0f}°; their mean is used.", "phase_deg")
-        rows = [self._row(well, found, own) for well, found, own in zip(wells, ties, tied.phases, strict=True) if found]
-        job.report(ties=rows, band_hz=[round(corner, 1) for corner in tied.band])
+            for well in wells:
+                self._judge(job, well, None, image)
+            return image, wells, None, None
         image = image.with_data(tied.image)
-        job.product(product, image)
-        wells = [self._retimed(well, found) for well, found in zip(wells, ties, strict=True)]
-        by_name = {row["well"]: row for row in rows}
-        wells = [well | {f"{self.mode}_tie": by_name.get(well["name"])} for well in wells]
-        every = [well[key] for key in ("pp_tie", "ps_tie") for well in wells if well.get(key)]
-        job.product("ties", Table({column: np.array([row[column] for row in every]) for column in every[0]}))
-        facts = {"times": tied.times, "band": list(tied.band), "wavelet": tied.wavelet, "weights": tied.weights}
-        return image, wells, facts | {"used": used}
+        for well, found in zip(wells, tied.ties, strict=True):
+            self._judge(job, well, found, image)
+        used = seismic.line_tie.believed(tied.ties)
+        spread = np.ptp(np.unwrap(np.take(tied.phases, used), period=360))
+        if spread > _PHASE_SPREAD:
+            job.warn(f"The wells' {_NAMES[self.mode]} phases differ by {spread:.0f}°; their mean is used.", "phase_deg")
 
-    def _retimed(self, well: StoredWell, found: WellTie | None) -> StoredWell:
+        wells = list(map(self._with_tie, wells, tied.ties, tied.phases))
+        rows = [well["ties"][mode] for mode in _NAMES for well in wells if mode in well["ties"]]
+        job.report(ties=[row for row in rows if row["mode"] == self.mode], band_hz=[round(f, 1) for f in tied.band])
+        job.product(product, image)
+        job.product("ties", Table({column: np.array([row[column] for row in rows]) for column in rows[0]}))
+        return (
+            image,
+            wells,
+            Calibration(band=tied.band, wavelet=tied.wavelet, weights=tied.weights, used=used),
+            tied.times,
+        )
+
+    def _with_tie(self, well: StoredWell, found: WellTie | None, phase: float) -> StoredWell:
+        """The well with the image's times, and with its row of the table of ties."""
         if found is None:
-            return well
+            return {**well, "ties": {mode: row for mode, row in well["ties"].items() if mode != self.mode}}
         logs = found.logs
         if self.mode == "pp":
             logs = logs._replace(ps_time=seismic.logs.converted_time(logs.pp_time, logs.vp / logs.vs))
-        return with_logs(well, logs)
+        return {**with_logs(well, logs), "ties": well["ties"] | {self.mode: self._row(well, found, phase)}}
+
+    def _untied_times(self, well: StoredWell, found: WellTie) -> np.ndarray:
+        """The time of each depth in this mode before any tie. The P-S tie starts from the P-P one, so both count."""
+        own, logs = well["untied_time"], found.logs
+        return own if self.mode == "pp" else seismic.logs.converted_time(own, logs.vp / logs.vs)
 
     def _row(self, well: StoredWell, found: WellTie, phase: float) -> dict[str, Any]:
         top, base = np.flatnonzero(found.weights)[[0, -1]] * found.dt
-        logs, own = found.logs, well["curves"][-1]
-        own = own if self.mode == "pp" else seismic.logs.converted_time(own, logs.vp / logs.vs)
-        shift = np.average(
-            logs.time(self.mode) - own, weights=np.gradient(own) * seismic.calibration.measured(logs, self.mode)
-        )
+        before, measured = self._untied_times(well, found), seismic.calibration.measured(found.logs, self.mode)
+        shift = np.average(found.logs.time(self.mode) - before, weights=np.gradient(before) * measured)
         return {
             "well": well["name"],
             "mode": self.mode,
@@ -126,70 +138,85 @@ class TieOptions(Step):
         }
 
     def _judge(self, job: Job, well: StoredWell, found: WellTie | None, image: Section) -> None:
-        subject = f"The {NAMES[self.mode]} tie of well {well['name']}"
+        subject = f"The {_NAMES[self.mode]} tie of well {well['name']}"
         if found is None:
             top, base = site_of(well).logs.window(self.mode)
             job.warn(
                 f"{subject} cannot be made: its logs span {top:.2f} to {base:.2f} s, and show no reflections over "
                 f"0.1 s of the live record, which ends at {image.times[-1]:.2f} s.",
-                "window_s",
+                "window_s" if self.window_s else "well",
             )
             return
         if found.doubt:
-            job.warn(f"{subject} is poor: {found.doubt}. Check the well's position, depths and logs.", "window_s")
+            job.warn(f"{subject} is poor: {found.doubt}. Check the well's position, depths and logs.", "well")
         elif found.match.ambiguous:
             job.warn(
                 f"{subject} is ambiguous: another cycle or the other polarity scores {found.match.rival:.2f}, "
                 f"against {found.match.score:.2f}. Give the phase, or a checkshot.",
                 "phase_deg",
             )
-        _show(job, subject, found, image, site_of(well).trace)
+        _show(job, subject, found, image, round(site_of(well).trace), self._untied_times(well, found))
 
 
-class PpTie(TieOptions):
+class PpTie(Tie):
     """Tie the wells to the P-P image, and make it zero phase and in units of reflectivity."""
 
     name = "pp_tie"
     mode = "pp"
-    gives = ("vertical_image", "wells", "vertical_calibration")
+    gives = ("vertical_image", "wells", "vertical_calibration", "vertical_levels")
 
-    def run(self, job: Job, vertical_image: Section, wells: list, vertical_reach: np.ndarray | None = None) -> tuple:
+    def run(
+        self, job: Job, vertical_image: Section, wells: list[StoredWell], vertical_reach: np.ndarray | None = None
+    ) -> Calibrated:
         return self.calibrate(job, vertical_image, wells, vertical_reach, "pp_migrated")
 
 
-class PsTie(TieOptions):
+class PsTie(Tie):
     """Tie the wells to the P-S image, and make it zero phase and in units of Δβ/β, a rise in Vs being a peak."""
 
     name = "tie"
     mode = "ps"
-    gives = ("radial_image", "wells", "radial_calibration")
+    gives = ("radial_image", "wells", "radial_calibration", "radial_levels")
 
-    def run(self, job: Job, radial_image: Section, wells: list, radial_reach: np.ndarray | None = None) -> tuple:
+    def run(
+        self, job: Job, radial_image: Section, wells: list[StoredWell], radial_reach: np.ndarray | None = None
+    ) -> Calibrated:
         return self.calibrate(job, radial_image, wells, radial_reach, "ps_weighted")
 
 
-def _show(job: Job, title: str, found: WellTie, image: Section, trace: float) -> None:
+def _show(job: Job, title: str, found: WellTie, image: Section, trace: int, untied_times: np.ndarray) -> None:
     top, base = np.flatnonzero(found.weights)[[0, -1]]
-    rows, match = slice(top, base + 1), found.match
-    label = f"{NAMES[image.axis]} time (s)"
-    wiggles = [
-        Curve(name, v[rows], image.times[rows]) for name, v in (("Image", found.trace), ("Synthetic", found.synthetic))
+    rows, match, label = slice(top, base + 1), found.match, AXIS_LABELS[image.axis]
+    times, tied_times = image.times[rows], found.logs.time(image.axis)
+    wiggles = [Curve("Image", found.trace[rows], times), Curve("Synthetic", found.synthetic[rows], times)]
+    shift = Curve("Shift", 1000 * np.interp(times, tied_times, tied_times - untied_times), times)
+    pulses = [
+        _pulse("As found", found.wavelet * found.turn.conj(), image.dt),
+        _pulse("After the tie", found.wavelet, image.dt),
     ]
-    lags = np.arange(-round(0.08 / image.dt), round(0.08 / image.dt) + 1)
-    pulses = {"As found": found.wavelet * found.turn.conj(), "After the tie": found.wavelet}
-    pulses = [Curve(name, 1000 * lags * image.dt, np.fft.irfft(spectrum)[lags]) for name, spectrum in pulses.items()]
-    drift = Curve("Shift", 1000 * match.shifts, match.knots + match.shifts)
-    at, focus = round(trace), (top * image.dt, base * image.dt)
-    left, right = image.data[max(at - 15, 0) : at + 1], image.data[at : at + 16]
+    left, right = image.data[max(trace - 15, 0) : trace + 1], image.data[trace : trace + 16]
     spliced = np.vstack([left, np.tile(found.synthetic, (5, 1)), right])
-    extent = (-len(left) - 2, len(right) + 2, 0, float(image.times[-1]))
+    extent, focus = (-len(left) - 2, len(right) + 2, 0, float(image.times[-1])), (times[0], times[-1])
+    caption = (
+        f"The five middle traces are the synthetic. At CDP {image.line['cdp'][trace]} the correlation is "
+        f"{found.correlation:.2f}. The search scored {match.score:.2f}; an unrelated log passes {match.chance:.2f} "
+        "once in a hundred times."
+    )
+    if abs(match.phase) > 90:
+        caption += " A rise was nearer a trough than a peak, as is usual in field records; the tie has turned it over."
     job.show(
         title,
         Panel("Synthetic in the image", "Traces from the well", label, image=spliced, extent=extent, focus=focus),
         Panel("Image and synthetic", "Reflectivity", label, wiggles, y_down=True),
-        Panel("Shift of the logs", "Shift (ms)", label, [drift], y_down=True),
+        Panel("Shift of the logs", "Shift (ms)", label, [shift], y_down=True),
         Panel("Wavelet", "Time (ms)", "Amplitude", pulses),
-        caption="The five middle traces are the synthetic. "
-        f"At CDP {image.line['cdp'][at]} the correlation is {found.correlation:.2f}. "
-        f"The search scored {match.score:.2f}, where an unrelated log would reach {match.chance:.2f} at most.",
+        caption=caption,
     )
+
+
+def _pulse(label: str, spectrum: np.ndarray, dt: float) -> Curve:
+    """A wavelet from -100 to 100 ms, sampled finely enough to look smooth."""
+    fine, reach = 4, round(0.1 / dt)
+    lags = np.arange(-fine * reach, fine * reach + 1)
+    samples = fine * np.fft.irfft(spectrum, 2 * fine * (spectrum.size - 1))
+    return Curve(label, 1000 * lags * dt / fine, samples.take(lags, mode="wrap"))

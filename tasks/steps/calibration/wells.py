@@ -8,33 +8,22 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from pydantic import Field
 
-from .... import seismic
 from ....storage.coordinates import Frame
 from ....storage.errors import InputError
 from ....storage.figures import Curve, Panel
 from ....storage.model import Table
 from ...step import Step
 from ...survey import Survey, Well
+from .roles import StoredWell, gardner_of, site_of
 
 if TYPE_CHECKING:
-    from ....seismic.line_tie import Site
+    from ....seismic.logs import Logs
     from ...job import Job
     from ...well_files import WellFiles
 
-# name; checkshot: whether it has one; curves: the rows of its Logs, its path, and its P-P times before any tie;
-# and pp_tie and ps_tie once they are made: the rows of the table of ties
-StoredWell = dict[str, Any]
 _NEAR = 100.0  # m from the line, within which a well needs no remark
-
-
-def site_of(well: StoredWell) -> Site:
-    depth, vp, vs, rho, has_vp, has_vs, has_rho, pp_time, ps_time, path, _ = well["curves"]
-    logs = seismic.logs.Logs(depth, vp, vs, rho, has_vp > 0, has_vs > 0, has_rho > 0, pp_time, ps_time)
-    return seismic.line_tie.Site(logs, path)
-
-
-def with_logs(well: StoredWell, logs: Any) -> StoredWell:
-    return well | {"curves": np.array([*logs, *well["curves"][-2:]])}
+_SAME_GROUND = 300.0  # m beyond the line's relief, within which a well's elevation is on the same scale as the line's
+_PROBES = 40  # depths at which the hole is found on the line
 
 
 class Wells(Step):
@@ -43,7 +32,7 @@ class Wells(Step):
     name = "wells"
     domain = "section"
     gives = ("wells",)
-    version = 2
+    version = 3
 
     wells: list[Well] = Field(min_length=1)
     """From the survey's `well`."""
@@ -74,16 +63,18 @@ class Wells(Step):
     def run(self, job: Job, line: Table) -> list[StoredWell]:
         from ...well_files import prepare_well, stand_ins
 
-        stored, facts = [], []
+        stored: list[StoredWell] = []
+        facts = []
         for well in self.wells:
             files = _read(well)
             name = well.name or files.log.name or PurePath(well.las).stem
             name += f" ({len(stored) + 1})" if any(other["name"] == name for other in stored) else ""
-            logs, drift = prepare_well(files, well.kb, self._datum(files, line), block=self.block_m)
+            datum = self._datum(files, line)
+            logs, drift = prepare_well(files, well.kb, datum, block=self.block_m)
             path, distance = self._place(well, line, drift, logs.has_vp)
             if distance > _NEAR:
                 job.warn(f"Well {name} is {distance:.0f} m from the line, and is tied to the nearest trace.", "well.x")
-            if line.attrs.get("datum") and self._datum(files, line) is None:
+            if line.attrs.get("datum") and datum is None:
                 job.warn(
                     f"Well {name} stands far from the line's elevation of {line.attrs['datum']:.0f} m. "
                     "Time zero is taken to be the ground at the well.",
@@ -91,20 +82,9 @@ class Wells(Step):
                 )
             for warning in (*files.warnings, *(f"Well {name} {note}." for note in stand_ins(logs))):
                 job.warn(warning, "well.las")
-            curves = np.array([*logs, path, logs.pp_time])
-            stored.append({"name": name, "checkshot": bool(well.checkshot), "curves": curves})
-            rule = seismic.logs.fit_gardner(logs.vp, np.where(logs.has_rho & logs.has_vp, logs.rho, np.nan))
-            facts.append(
-                {
-                    "well": name,
-                    "cdp": int(line["cdp"][round(site_of(stored[-1]).trace)]),
-                    "distance_m": round(distance, 1),
-                    "shear_logged": round(float(logs.has_vs[logs.has_vp].mean()), 2),
-                    "density_logged": round(float(logs.has_rho[logs.has_vp].mean()), 2),
-                    "gardner_factor": round(rule.factor, 1),
-                    "gardner_exponent": round(rule.exponent, 3),
-                }
-            )
+            curves = {"logs": np.array(logs), "path": path, "untied_time": logs.pp_time}
+            stored.append(StoredWell(name=name, has_checkshot=bool(well.checkshot), ties={}, **curves))
+            facts.append(_facts(stored[-1], line, distance))
             _show(job, name, logs)
         job.report(wells=facts)
         return stored
@@ -117,7 +97,7 @@ class Wells(Step):
         ground = files.log.ground if files.log.ground is not None else files.log.kb
         if datum is None or ground is None:
             return datum
-        return datum if abs(max(ground, 0) - datum) <= 300 + np.ptp(line["elevation"]) else None
+        return datum if abs(max(ground, 0) - datum) <= _SAME_GROUND + np.ptp(line["elevation"]) else None
 
     def _place(self, well: Well, line: Table, drift: np.ndarray, logged: np.ndarray) -> tuple[np.ndarray, float]:
         """The fractional trace of the hole at each depth, and how far (m) its logged part lies from the line."""
@@ -135,7 +115,7 @@ class Wells(Step):
             raise InputError(f"{well.las}: the well cannot be placed, as {lack}. Give its `cdp` or `trace`.")
         else:
             head = np.array(Frame.of(line.attrs).to_metres(well.x, well.y))
-        probes = np.linspace(0, logged.size - 1, 40).astype(int)
+        probes = np.linspace(0, logged.size - 1, _PROBES).astype(int)
         distances = np.linalg.norm((head + drift.T[probes])[:, None] - bins, axis=2)
         path, away = (np.interp(np.arange(logged.size), probes, v) for v in (distances.argmin(1), distances.min(1)))
         distance = float(np.median(away[logged]))
@@ -168,7 +148,21 @@ def _read(well: Well) -> WellFiles:
     return read_well(well.las, well.checkshot, well.deviation, well.curves, well.units)
 
 
-def _show(job: Job, name: str, logs: Any) -> None:
+def _facts(well: StoredWell, line: Table, distance: float) -> dict[str, Any]:
+    site, rule = site_of(well), gardner_of([well])
+    logs = site.logs
+    return {
+        "well": well["name"],
+        "cdp": int(line["cdp"][round(site.trace)]),
+        "distance_m": round(distance, 1),
+        "shear_logged_percent": round(100 * float(logs.has_vs[logs.has_vp].mean())),
+        "density_logged_percent": round(100 * float(logs.has_rho[logs.has_vp].mean())),
+        "gardner_factor": round(rule.factor, 1),
+        "gardner_exponent": round(rule.exponent, 3),
+    }
+
+
+def _show(job: Job, name: str, logs: Logs) -> None:
     def panel(title: str, unit: str, values: np.ndarray, measured: np.ndarray) -> Panel:
         rows = slice(None, None, max(1, values.size // 1500))
         parts = {"Measured": measured, "Filled in": ~measured}

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from functools import partial
-from typing import TYPE_CHECKING, NamedTuple
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from pydantic import Field
@@ -12,21 +12,15 @@ from .... import seismic
 from ....storage.figures import Panel
 from ....storage.model import Section
 from ...step import Step
-from ..calibration.register import Registration
-from ..calibration.ties import Calibration
-from .model import Model, logged_times, wells_of
-from .poststack import Rock, blind_tests
+from ..calibration.roles import Calibration, Registration
+from .roles import Model, Rock, Trend, blind_tests, logged_times, model_rock, rock_at_wells, wells_of
 
 if TYPE_CHECKING:
     from ....seismic.background import WellModel
+    from ....seismic.joint import Result, Stack
     from ...job import Job
 
-
-class Stack(NamedTuple):
-    """A stack in P-P time, and the weights (3, sample) of ln Vp, ln Vs and ln density in it."""
-
-    image: np.ndarray
-    weights: np.ndarray
+AngleStacks = list[dict[str, Any]]  # each has an `angle`, in degrees, and an `image`
 
 
 class Joint(Step):
@@ -38,7 +32,8 @@ class Joint(Step):
 
     name = "joint"
     domain = "section"
-    gives = ("rock",)
+    gives = ("rock", "rock_error")
+    version = 2
 
     passes: int = Field(4, ge=0, le=20)
     """Of reweighting, each of which draws departures as more compact bodies. 0 is the plain Gaussian inversion."""
@@ -54,57 +49,60 @@ class Joint(Step):
         job: Job,
         rock: Rock,
         model: Model,
+        trend: Trend,
         registration: Registration,
         vertical_image: Section,
         radial_image: Section,
         vertical_calibration: Calibration,
         radial_calibration: Calibration,
         density_weight: Section | None = None,
-        vertical_angle_stacks: list | None = None,
-        radial_angle_stacks: list | None = None,
-    ) -> Rock:
+        vertical_angle_stacks: AngleStacks | None = None,
+        radial_angle_stacks: AngleStacks | None = None,
+    ) -> tuple[Rock, np.ndarray | None]:
         pp, ps, wells = vertical_image, radial_image, wells_of(model)
         if len(pp.line) * pp.spacing < 4 * self.well_radius_m:
-            return rock  # the whole line is at the well, so nothing departs from it
+            return rock, None  # the whole line is at the well, so nothing departs from it
         if not (wells and vertical_calibration and radial_calibration):
             return _unchanged(job, rock)
-        wells, times = self._completed(wells, rock["ln"], pp.spacing), registration["times"]
+        radius, times = self.well_radius_m / pp.spacing, registration["times"]
+        wells = _completed(wells, rock["ln"], radius)
         gamma = np.exp(seismic.smoothing.smooth((wells.logs[:, 0] - wells.logs[:, 1]).mean(0), 0.08 / pp.dt))
-        weights = _ps_weights(radial_calibration, density_weight, times[round(wells.places[0])] / ps.dt)
-        stacks = _stacks(pp, vertical_calibration["weights"], vertical_angle_stacks, gamma)
-        for image, own in _stacks(ps, weights, radial_angle_stacks, gamma):
-            stacks.append(Stack(seismic.registration.to_pp_time(image, ps.dt, times, pp.dt), own))
-        distances = (self.smoothing_m / pp.spacing, self.well_radius_m / pp.spacing)
-        settings = seismic.joint.Settings(*rock["band"], self.passes, *distances, self.least_departure)
-        invert = partial(seismic.joint.invert, stacks, trend=model["trend"], settings=settings, each=job.stream)
+        ps_weights = _ps_weights(radial_calibration, density_weight, times[round(wells.places[0])] / ps.dt)
+        pp_stacks = _stacks(pp, vertical_calibration["weights"], vertical_angle_stacks, gamma)
+        ps_stacks = _stacks(ps, ps_weights, radial_angle_stacks, gamma)
+        split, high = rock["band"]
+        smoothing = self.smoothing_m / pp.spacing
+        settings = seismic.joint.Settings(split, high, self.passes, smoothing, radius, self.least_departure)
+
+        def in_pp_time() -> Iterator[Stack]:
+            yield from pp_stacks
+            for stack in ps_stacks:
+                yield stack._replace(image=seismic.registration.to_pp_time(stack.image, ps.dt, times, pp.dt))
+
+        def invert(own: WellModel) -> Result | None:
+            return seismic.joint.invert(in_pp_time(), own, trend, settings, job.stream)
 
         def without(others: WellModel) -> np.ndarray:
-            result = invert(others)
-            return result.rock if result else others.rock() + model["trend"]
+            return result.rock if (result := invert(others)) else model_rock(others, trend)
 
         blind = blind_tests(wells, without)
         if (found := invert(wells)) is None:
             return _unchanged(job, rock)
-        job.report(stacks=len(stacks), likeness_to_wells=round(found.persistence, 2))
-        change = pp.with_data(100 * found.change, unit="%")
-        job.show(
-            "Joint inversion",
-            Panel.of("Change of Vp/Vs", change, colours="diverging", limits=(-12.0, 12.0), focus=logged_times(wells)),
-            caption="What the seismic shows beyond the wells' logs carried along the layering. Sand is negative.",
-        )
+        job.report(stacks=len(pp_stacks) + len(ps_stacks), likeness_to_wells=round(found.persistence, 2))
+        _show(job, pp, found, wells)
         ln_vs = ps.with_data(seismic.registration.to_ps_time(found.rock[1], pp.dt, times, ps.times))
-        return rock | {"ln": found.rock, "ln_vs": ln_vs, "blind": blind, "error": found.error}
-
-    def _completed(self, wells: WellModel, ln: np.ndarray, spacing: float) -> WellModel:
-        """The wells, with the earlier result `ln` wherever a log was not measured."""
-        earlier = np.array([wells.at_wells(wells.flatten(part), self.well_radius_m / spacing) for part in ln])
-        measured = np.clip(seismic.smoothing.smooth(wells.measured, 2), 0, 1)
-        return wells._replace(logs=measured * wells.logs + (1 - measured) * earlier.swapaxes(0, 1))
+        return {**rock, "ln": found.rock, "ln_vs": ln_vs, "blind": blind, "from_logs": True}, found.error
 
 
-def _unchanged(job: Job, rock: Rock) -> Rock:
+def _completed(wells: WellModel, ln: np.ndarray, radius: float) -> WellModel:
+    """The wells, with the earlier result `ln` wherever a log was not measured."""
+    measured = np.clip(seismic.smoothing.smooth(wells.measured, 2), 0, 1)
+    return wells._replace(logs=measured * wells.logs + (1 - measured) * rock_at_wells(wells, ln, radius))
+
+
+def _unchanged(job: Job, rock: Rock) -> tuple[Rock, None]:
     job.warn("The joint inversion needs a well tied to both images, so the result before it stands.", "well")
-    return rock
+    return rock, None
 
 
 def _ps_weights(calibration: Calibration, density_weight: Section | None, ps_samples: np.ndarray) -> np.ndarray:
@@ -115,15 +113,26 @@ def _ps_weights(calibration: Calibration, density_weight: Section | None, ps_sam
     return seismic.splines.sample(weights, np.tile(ps_samples, (3, 1)))
 
 
-def _stacks(image: Section, weights: np.ndarray, by_angle: list | None, gamma: np.ndarray) -> list[Stack]:
+def _stacks(image: Section, weights: np.ndarray, by_angle: AngleStacks | None, gamma: np.ndarray) -> list[Stack]:
+    """A mode's angle stacks, or else its whole stack. The images are still in the mode's own time."""
     if not by_angle:
-        return [Stack(image.data, weights)]
-    stacks = []
-    for part in by_angle:
-        p = np.sin(np.radians(max(part["angle"], 1.0))) + 0 * gamma
-        c, d = seismic.reflectivity.ps_weights(1.0, 1 / gamma, p)
-        weights = np.array(
-            seismic.reflectivity.pp_weights(1.0, 1 / gamma, p) if image.axis == "pp" else [0 * d, -d, -4 * c]
-        )
-        stacks.append(Stack(part["image"].data, weights))
-    return stacks
+        return [seismic.joint.Stack(image.data, weights)]
+    return [seismic.joint.Stack(own["image"].data, _angle_weights(image.axis, own["angle"], gamma)) for own in by_angle]
+
+
+def _angle_weights(mode: str, angle: float, gamma: np.ndarray) -> np.ndarray:
+    """The weights at an angle of incidence (degrees), with a rise in Vs as a P-S peak."""
+    sine = np.full_like(gamma, np.sin(np.radians(max(angle, 1.0))))
+    if mode == "pp":
+        return np.array(seismic.reflectivity.pp_weights(1.0, 1 / gamma, sine))
+    c, d = seismic.reflectivity.ps_weights(1.0, 1 / gamma, sine)
+    return np.array([np.zeros_like(d), -d, -4 * c])
+
+
+def _show(job: Job, pp: Section, found: Result, wells: WellModel) -> None:
+    change = pp.with_data(100 * found.change, line=pp.line.take(found.traces), unit="%")
+    job.show(
+        "Joint inversion",
+        Panel.of("Change of Vp/Vs", change, colours="diverging", limits=(-12.0, 12.0), focus=logged_times(wells)),
+        caption="What the seismic shows beyond the wells' logs carried along the layering. Sand is negative.",
+    )

@@ -11,30 +11,16 @@ from ....storage.errors import InputError
 from ....storage.figures import Panel
 from ....storage.model import Section
 from ...step import Step
-from ..calibration.density import gardner_exponent
-from ..calibration.register import Registration
-from ..calibration.ties import Calibration
-from ..calibration.wells import site_of
+from ..calibration.roles import Calibration, Registration, StoredWell, gardner_of, site_of
+from .roles import Model, Trend, logged_times, model_rock
 
 if TYPE_CHECKING:
     from ....seismic.background import WellModel
     from ...job import Job
     from ...survey import Survey
 
-# wells: the fields of a WellModel, or None; names: theirs; exponent: Gardner's;
-# trend: what is added to the wells' ln Vp, ln Vs and ln density, (3, trace, P-P sample)
-Model = dict[str, Any]
 _TRACKING_NOISE = 0.025  # of interval Vp/Vs over 0.2 s, when picks are good to a few ms
-
-
-def wells_of(model: Model) -> WellModel | None:
-    return model["wells"] and seismic.background.WellModel(**model["wells"])
-
-
-def logged_times(wells: WellModel | None) -> tuple[float, float] | None:
-    """The first and last P-P time that a well has logged, for pictures to open on."""
-    levels = np.flatnonzero(wells.coverage.max(0) > 0.5) * wells.dt if wells else []
-    return (float(levels[0]), float(levels[-1])) if len(levels) > 1 else None
+_SHOWN_HZ = 8.0
 
 
 class LowFrequencyModel(Step):
@@ -42,7 +28,8 @@ class LowFrequencyModel(Step):
 
     name = "low_frequency_model"
     domain = "section"
-    gives = ("model",)
+    gives = ("model", "trend")
+    version = 2
 
     velocities: bool = False
     """Use Dix interval velocities: for the change away from the wells or, with no well, for the whole model."""
@@ -65,56 +52,56 @@ class LowFrequencyModel(Step):
         self,
         job: Job,
         vertical_image: Section,
-        wells: list | None = None,
+        wells: list[StoredWell] | None = None,
         vertical_calibration: Calibration | None = None,
+        vertical_levels: np.ndarray | None = None,
         registration: Registration | None = None,
         vertical_velocities: Section | None = None,
         radial_velocities: Section | None = None,
-    ) -> Model:
-        pp, spread = vertical_image, None
-        trend = np.zeros((3, *pp.data.shape), np.float32)
+    ) -> tuple[Model, Trend]:
+        pp, wells = vertical_image, wells or []
+        chosen = vertical_calibration["used"] if vertical_calibration else range(len(wells))
+        used = [wells[k] for k in chosen]
+        for name in (well["name"] for k, well in enumerate(wells) if k not in chosen):
+            job.warn(f"Well {name} is left out of the inversion, because its tie is poor.", "well")
+        job.report(wells=len(used))
+        spread = _spread(pp, used, vertical_levels) if used else None
+
+        trend: Trend = [0.0, 0.0, 0.0]
         if self.velocities and vertical_velocities is not None:
-            trend = _from_velocities(pp, vertical_velocities, radial_velocities, registration)
-        used = [wells[k] for k in vertical_calibration["used"]] if wells and vertical_calibration else wells or []
-        if used:
-            times = vertical_calibration["times"] if vertical_calibration else _levels(pp, used[0])
-            spread = seismic.background.WellModel.of([site_of(well) for well in used], times, pp.dt)
-            if trend.any():
-                trend = spread.unflatten(np.array([spread.away_from_wells(spread.flatten(part)) for part in trend]))
-            if registration and self.follow_registration and not self.velocities:
-                trend[1] -= _change_of_gamma(spread, registration, pp.spacing)
-        elif not trend.any():
+            dix = _from_velocities(pp, vertical_velocities, radial_velocities, registration)
+            trend = [spread.unflatten(spread.away_from_wells(spread.flatten(ln))) if spread else ln for ln in dix]
+        elif spread is None:
             raise InputError("low_frequency_model has neither a well nor velocities. Give a `well` in the survey.")
-        else:
+        elif registration and self.follow_registration and not self.velocities:
+            trend[1] = -_change_of_gamma(spread, registration, pp.spacing)
+        if spread is None:
             job.warn(
                 "With no well, the low frequencies are Dix velocities, the P-P image is taken to be zero phase, "
                 "and the scale is a guess. Velocities and Vp/Vs show only where the rock changes, not by how much.",
                 "well",
             )
-        for well in wells or []:
-            if all(well is not other for other in used):
-                job.warn(f"Well {well['name']} is left out of the inversion, because its tie is poor.", "well")
-        job.report(wells=len(used))
-        vp, vs, _ = np.exp(seismic.inversion.low_pass(trend + (spread.rock() if spread else 0), pp.dt, 8.0))
-        panels = [
-            Panel.of(name, pp.with_data(v, unit="m/s"), focus=logged_times(spread))
-            for name, v in (("Vp", vp), ("Vs", vs))
-        ]
-        job.show(
-            "Low-frequency model",
-            *panels[: 2 if registration else 1],
-            caption="Shown below 8 Hz. It should follow the layering of the P-P image.",
-        )
-        return {
-            "wells": spread and spread._asdict(),
-            "names": [well["name"] for well in used],
-            "exponent": gardner_exponent(used) if used else seismic.logs.Gardner().exponent,
-            "trend": trend,
-        }
+        _show(job, pp, model_rock(spread, trend)[: 2 if registration else 1], logged_times(spread))
+        rule, names = gardner_of(used) if used else seismic.logs.Gardner(), [well["name"] for well in used]
+        return Model(wells=spread._asdict() if spread else None, names=names, gardner_exponent=rule.exponent), trend
 
 
-def _levels(pp: Section, well: dict[str, Any]) -> np.ndarray:
-    return seismic.structure.follow(pp.data, pp.dt, pp.spacing, round(site_of(well).trace))
+def _spread(pp: Section, wells: list[StoredWell], levels: np.ndarray | None) -> WellModel:
+    sites = [site_of(well) for well in wells]
+    if levels is None:
+        levels = seismic.structure.follow(pp.data, pp.dt, pp.spacing, round(sites[0].trace))
+    return seismic.background.WellModel.of(sites, levels, pp.dt)
+
+
+def _show(job: Job, pp: Section, ln_velocities: np.ndarray, focus: tuple[float, float] | None) -> None:
+    smooth = (
+        pp.with_data(np.exp(seismic.inversion.low_pass(ln, pp.dt, _SHOWN_HZ)), unit="m/s") for ln in ln_velocities
+    )
+    job.show(
+        "Low-frequency model",
+        *(Panel.of(name, section, focus=focus).thinned() for name, section in zip(("Vp", "Vs"), smooth, strict=False)),
+        caption=f"Shown below {_SHOWN_HZ:g} Hz. It should follow the layering of the P-P image.",
+    )
 
 
 def _from_velocities(
@@ -138,7 +125,13 @@ def _change_of_gamma(wells: WellModel, registration: Registration, spacing: floa
     smooth = seismic.smoothing.smooth
     # Tracking goes astray where the reflections end, and shows it some way above.
     weights = np.clip(4 * smooth(registration["weights"] * wells.coverage.max(0), 0.04 / wells.dt) - 3, 0, 1)
-    gamma = wells.flatten(seismic.registration.interval_gamma(registration["times"], wells.dt))
-    change = wells.away_from_wells(smooth(np.log(np.maximum(gamma, 1.0)), 200 / spacing, 0))
-    change = smooth(change * weights, 0.08 / wells.dt)
-    return wells.unflatten(change * (1 - (_TRACKING_NOISE / np.maximum(np.abs(change), _TRACKING_NOISE)) ** 2))
+    ln_gamma = np.log(
+        np.maximum(wells.flatten(seismic.registration.interval_gamma(registration["times"], wells.dt)), 1)
+    )
+    ln_gamma = smooth(ln_gamma, 200 / spacing, 0)
+
+    def significant(change: np.ndarray) -> np.ndarray:
+        change = smooth(change * weights, 0.08 / wells.dt)
+        return (change * (1 - (_TRACKING_NOISE / np.maximum(np.abs(change), _TRACKING_NOISE)) ** 2)).astype(np.float32)
+
+    return wells.unflatten(seismic.blocks.by_traces(significant, wells.away_from_wells(ln_gamma)))

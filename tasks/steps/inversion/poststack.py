@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import partial
-from typing import TYPE_CHECKING, Any, Literal, NamedTuple
+from typing import TYPE_CHECKING, Literal, NamedTuple
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -13,41 +13,52 @@ from .... import seismic
 from ....storage.figures import Panel
 from ....storage.model import Section
 from ...step import Step
-from ..calibration.register import Registration
-from ..calibration.ties import Calibration
-from .model import Model, logged_times, wells_of
+from ..calibration.roles import Calibration, Registration
+from .roles import Model, Rock, Trend, blind_tests, logged_times, model_rock, wells_of
 
 if TYPE_CHECKING:
     from ....seismic.background import WellModel
     from ...job import Job
 
-# ln: ln Vp, ln Vs and ln density, (3, trace, P-P sample); ln_vs: a Section in P-S time, or None with no P-S image;
-# band: that of the P-P data, Hz; blind: `ln` at each well (well, 3, level) when that well is left out, or None;
-# error: the deviation of ln Vp/Vs from a method that starts from the logs, whose fit to them proves nothing; or None
-Rock = dict[str, Any]
 _TYPICAL_CONTRAST = 0.04  # RMS of band-limited ln impedance or ln Vs, assumed where there is no well
+_WELL_WIDTH = 60.0  # m of traces that are averaged at a well, as in the tie
 
 
-class Stack(NamedTuple):
-    """An image as contrasts, and the band in which they count."""
+class Contrasts(NamedTuple):
+    """An image scaled to contrasts (see `seismic.inversion`), and the band in which they count, Hz."""
 
-    contrasts: np.ndarray
+    data: np.ndarray
     dt: float
     split: float
     high: float
 
 
-def blind_tests(wells: WellModel | None, invert: Callable[[WellModel], np.ndarray]) -> np.ndarray | None:
-    """The result at each well when the model is built from the others."""
-    if wells is None or wells.places.size < 2:
-        return None
-    results = (invert(wells.without(k)) for k in range(wells.places.size))
-    return np.array([[wells.at_wells(wells.flatten(part), 0)[k] for part in ln] for k, ln in enumerate(results)])
+class WellLogs(NamedTuple):
+    """What one image is scaled to: the model at the wells (well, level), in that image's time."""
+
+    wells: WellModel
+    """With that image's levels."""
+    values: np.ndarray
+    weights: np.ndarray
+    measured: bool
+    """False where Vs has only been made from Vp."""
+
+    @classmethod
+    def of(
+        cls, wells: WellModel, levels: np.ndarray, image: Section, model: np.ndarray, logged: np.ndarray, measured: bool
+    ) -> WellLogs:
+        wells = wells._replace(times=levels, dt=image.dt)
+        live = wells.at_wells(wells.flatten(logged * (image.data != 0)), 0)
+        weights = np.clip(2 * seismic.smoothing.smooth(live, 0.02 / image.dt) - 1, 0, 1)
+        return cls(wells, wells.at_wells(wells.flatten(model), 0), weights, measured)
 
 
 class Poststack(Step):
+    """What the methods share: the choice of band, the scale, and the way from two inverted stacks to the rock."""
+
     domain = "section"
-    gives = ("rock",)
+    gives = ("rock", "rock_error")
+    version = 2
 
     split_hz: float | None = Field(None, gt=0)
     """The P-P data count above this, and the model below. By default, where the data cease to follow the wells."""
@@ -70,7 +81,7 @@ class Poststack(Step):
                 raise ValueError(f"the split ({low:g} Hz) must be below the top of the band ({high:g} Hz)")
         return self
 
-    def invert(self, stack: Stack, model: np.ndarray) -> np.ndarray:
+    def invert(self, stack: Contrasts, model: np.ndarray) -> np.ndarray:
         """The logarithm of impedance or of Vs, given the model's."""
         raise NotImplementedError
 
@@ -78,96 +89,98 @@ class Poststack(Step):
         self,
         job: Job,
         model: Model,
+        trend: Trend,
         vertical_image: Section,
         vertical_calibration: Calibration | None = None,
         registration: Registration | None = None,
         radial_image: Section | None = None,
         radial_calibration: Calibration | None = None,
+        radial_levels: np.ndarray | None = None,
         shear_contrast: Section | None = None,
-    ) -> Rock:
+    ) -> tuple[Rock, None]:
         pp, ps, wells = vertical_image, shear_contrast or radial_image, wells_of(model)
-        kernels, low_pass = seismic.registration, seismic.inversion.low_pass
-        start = model["trend"] + (wells.rock() if wells else 0)
-        pp_stack = self._stack(job, "", pp, vertical_calibration, wells, start[0] + start[2], _logged(wells, 0))
-        shares = np.array([1, 0, model["exponent"]], np.float32) / np.float32(1 + model["exponent"])
-        ps_stack = to_ps = None
+        ln, pp_logs, ps_stack = model_rock(wells, trend), None, None
+        if wells and vertical_calibration:
+            pp_logs = WellLogs.of(wells, wells.times, pp, ln[0] + ln[2], _logged(wells, 0), measured=True)
+        pp_stack = self._contrasts(job, "", pp, vertical_calibration, pp_logs)
         if ps and registration:
+            ps_logs = None
             if radial_calibration is None:
                 ps = ps.with_data(seismic.wavelet.rotate(ps.data, -registration["phase"]))
-            to_ps = partial(kernels.to_ps_time, pp_dt=pp.dt, ps_times=registration["times"], ps_axis=ps.times)
-            logged = to_ps(_logged(wells, int(wells.has_shear))) if wells else None
-            ps_stack = self._stack(job, "ps_", ps, radial_calibration, wells, to_ps(start[1]), logged)
-            del logged
+            elif wells and radial_levels is not None:
+                to_ps = partial(
+                    seismic.registration.to_ps_time, pp_dt=pp.dt, ps_times=registration["times"], ps_axis=ps.times
+                )
+                shear = wells.has_shear
+                ps_logs = WellLogs.of(wells, radial_levels, ps, to_ps(ln[1]), to_ps(_logged(wells, int(shear))), shear)
+            ps_stack = self._contrasts(job, "ps_", ps, radial_calibration, ps_logs)
 
-        def both(ln: np.ndarray) -> tuple[list[np.ndarray], Section | None]:
-            """Turn the model `ln` into the result. Returns what that adds to ln Vp and ln Vs, and ln Vs in P-S time."""
-            impedance = self.invert(pp_stack, ln[0] + ln[2])
-            ln_vs = self.invert(ps_stack, to_ps(ln[1])).astype(np.float32, copy=False) if ps_stack and to_ps else None
-            for part in ln:
-                part[:] = low_pass(part, pp.dt, pp_stack.split)
-            impedance -= ln[0] + ln[2]
-            for part, share in zip(ln, shares, strict=True):
-                part += share * impedance
-            impedance *= shares[0]
-            if ln_vs is None or ps is None or registration is None:
-                return [impedance], None
-            added = seismic.splines.sample(ln_vs, registration["times"] / ps.dt)
-            added = low_pass(added, pp.dt, pp_stack.high, pp_stack.high / 6) - ln[1]
-            added *= registration["times"] <= ps.times[-1]
-            ln[1] += added
-            return [impedance, added], ps.with_data(ln_vs)
+        def update(ln: np.ndarray, show: Callable[[str, np.ndarray], None] = lambda *_: None) -> Section | None:
+            """Turn the model `ln` into the result. Returns ln Vs in P-S time."""
+            show("Vp", self._add_impedance(ln, pp_stack, model["gardner_exponent"]))
+            if not (ps and ps_stack and registration):
+                ln[1] = seismic.inversion.low_pass(ln[1], pp.dt, pp_stack.split)
+                return None
+            times = registration["times"]
+            ln_vs = self.invert(ps_stack, seismic.registration.to_ps_time(ln[1], pp.dt, times, ps.times))
+            in_ps_time = ps.with_data(ln_vs.astype(np.float32, copy=False))
+            show("Vs", _add_vs(ln[1], in_ps_time, times, pp_stack))
+            return in_ps_time
 
         def without(others: WellModel) -> np.ndarray:
-            both(ln := model["trend"] + others.rock())
-            return ln
+            update(result := model_rock(others, trend))
+            return result
 
-        blind = blind_tests(wells, without)
-        added, ln_vs = both(start)
-        _show(job, pp, added, wells)
-        return {"ln": start, "ln_vs": ln_vs, "band": [pp_stack.split, pp_stack.high], "blind": blind, "error": None}
+        def show(title: str, added: np.ndarray) -> None:
+            percent = pp.with_data(100 * added, unit="%")
+            panels.append(Panel.of(title, percent, colours="diverging", focus=logged_times(wells)).thinned())
 
-    def _stack(
-        self,
-        job: Job,
-        prefix: str,
-        image: Section,
-        calibration: Calibration | None,
-        wells: WellModel | None,
-        model: np.ndarray,
-        logged: np.ndarray | None,
-    ) -> Stack:
+        panels: list[Panel] = []
+        blind, ln_vs = blind_tests(wells, without), update(ln, show)
+        caption = "Beds should be continuous. Broad blotches mean that the split is too low for the noise."
+        job.show("What the data add to the model", *panels, caption=caption)
+        band = pp_stack.split, pp_stack.high
+        return Rock(ln=ln, dt=pp.dt, line=pp.line, ln_vs=ln_vs, band=band, blind=blind, from_logs=False), None
+
+    def _add_impedance(self, ln: np.ndarray, stack: Contrasts, exponent: float) -> np.ndarray:
+        """Give ln Vp and ln density in `ln` the inverted impedance, by Gardner's rule. Returns what ln Vp gained."""
+        added = self.invert(stack, ln[0] + ln[2])
+        for part in (ln[0], ln[2]):
+            part[:] = seismic.inversion.low_pass(part, stack.dt, stack.split)
+        added -= ln[0] + ln[2]
+        added /= 1 + exponent
+        ln[0] += added
+        ln[2] += exponent * added
+        return added
+
+    def _contrasts(
+        self, job: Job, prefix: str, image: Section, calibration: Calibration | None, logs: WellLogs | None
+    ) -> Contrasts:
         """Choose the band, and scale the image to the wells: by one filter for the whole line."""
         kernels, dt = seismic.inversion, image.dt
-        band = calibration["band"] if calibration else seismic.spectra.coherent_band(image.data, dt)
-        split = getattr(self, f"{prefix}split_hz") or round(
-            float(max(band[0], 2.0 if calibration else band[1] / 10)), 1
-        )
-        high = getattr(self, f"{prefix}high_hz") or round(max(float(band[1]), 2 * split), 1)
-        job.chose(**{f"{prefix}split_hz": split, f"{prefix}high_hz": high})
+        split, high = self._band(job, prefix, image, calibration)
         if split >= min(high, 0.5 / dt):
             job.warn(f"No frequency lies above {split:g} Hz, so the result is the model alone.", f"{prefix}split_hz")
-            return Stack(np.zeros_like(image.data), dt, split, high)
-        if wells is None or calibration is None or logged is None:
-            detail = kernels.blimp(image.data, np.zeros_like(image.data), dt, split, high)
+            return Contrasts(np.zeros_like(image.data), dt, split, high)
+        if logs is None:
+            detail = kernels.integrated(image.data, dt, split, high)
             level = seismic.wavelet.envelope(np.sqrt(np.mean(detail**2, axis=0)), 0.15 / dt)
-            return Stack(image.data * (_TYPICAL_CONTRAST / level).astype(np.float32), dt, split, high)
-        flat = seismic.structure.flatten(image.data, calibration["times"], dt)
-        flat -= seismic.smoothing.smooth(flat, self.smoothing_m / image.spacing, 0)
-        image = image.with_data(
-            image.data - seismic.structure.unflatten(flat, calibration["times"], dt) * (image.data != 0)
-        )
-        del flat
-        traces, logs, weights = (
-            wells.at_wells(seismic.structure.flatten(values, calibration["times"], dt), width)
-            for values, width in ((image.data, 60 / image.spacing), (model, 0), (logged * (image.data != 0), 0))
-        )
-        weights = np.clip(2 * seismic.smoothing.smooth(weights, 0.02 / dt) - 1, 0, 1)
+            return Contrasts(image.data * (_TYPICAL_CONTRAST / level).astype(np.float32), dt, split, high)
+        quiet = _along_layering(image, logs.wells.times, self.smoothing_m)
+        traces = logs.wells.at_wells(logs.wells.flatten(quiet), _WELL_WIDTH / image.spacing)
         if self.scale == "fit":
-            measured = image.axis == "pp" or wells.has_shear
-            scale = kernels.fitted_scale(traces, logs, weights, dt, split, high, measured)
+            scale = kernels.fitted_scale(traces, logs.values, logs.weights, dt, split, high, logs.measured)
         else:
-            scale = kernels.blimp_scale(traces, logs, weights, dt, split, high)
-        return Stack(seismic.wavelet.convolve(image.data, np.atleast_1d(scale)), dt, split, high)
+            scale = kernels.blimp_scale(traces, logs.values, logs.weights, dt, split, high)
+        return Contrasts(seismic.wavelet.convolve(quiet, np.atleast_1d(scale)), dt, split, high)
+
+    def _band(self, job: Job, prefix: str, image: Section, calibration: Calibration | None) -> tuple[float, float]:
+        """The split and the top of the band, Hz. Without a tie, the lowest frequencies cannot be checked."""
+        low, top = calibration["band"] if calibration else seismic.spectra.coherent_band(image.data, image.dt)
+        split = getattr(self, f"{prefix}split_hz") or round(float(max(low, 2.0 if calibration else top / 10)), 1)
+        high = getattr(self, f"{prefix}high_hz") or round(max(float(top), 2 * split), 1)
+        job.chose(**{f"{prefix}split_hz": split, f"{prefix}high_hz": high})
+        return split, high
 
 
 class Blimp(Poststack):
@@ -175,8 +188,8 @@ class Blimp(Poststack):
 
     name = "blimp"
 
-    def invert(self, stack: Stack, model: np.ndarray) -> np.ndarray:
-        return seismic.inversion.blimp(stack.contrasts, model, stack.dt, stack.split, stack.high)
+    def invert(self, stack: Contrasts, model: np.ndarray) -> np.ndarray:
+        return seismic.inversion.blimp(stack.data, model, stack.dt, stack.split, stack.high)
 
 
 class Recursive(Poststack):
@@ -184,7 +197,7 @@ class Recursive(Poststack):
 
     name = "recursive"
 
-    def invert(self, stack: Stack, model: np.ndarray) -> np.ndarray:
+    def invert(self, stack: Contrasts, model: np.ndarray) -> np.ndarray:
         ln = seismic.inversion.recursive(_between_samples(stack), 0.0)
         return (ln + np.mean(model - ln, axis=1, keepdims=True)).astype(np.float32)
 
@@ -197,7 +210,7 @@ class Constrained(Poststack):
     departure_percent: float | None = Field(None, ge=0, le=100)
     """The RMS departure from the guess that is allowed. By default the damping gives way at half the split."""
 
-    def invert(self, stack: Stack, model: np.ndarray) -> np.ndarray:
+    def invert(self, stack: Contrasts, model: np.ndarray) -> np.ndarray:
         guess = seismic.inversion.low_pass(model, stack.dt, stack.split)
         contrasts = _between_samples(stack) + np.diff(guess)  # the data have lost the guess's band
         damping = (np.pi * stack.split * stack.dt) ** 2
@@ -217,27 +230,35 @@ class SparseSpike(Poststack):
     iterations: int = Field(100, ge=1, le=5000)
     """Of the solver."""
 
-    def invert(self, stack: Stack, model: np.ndarray) -> np.ndarray:
+    def invert(self, stack: Contrasts, model: np.ndarray) -> np.ndarray:
         contrasts, dt, split, high = stack
         return seismic.inversion.sparse_spike(contrasts, model, dt, split, high, self.sparsity, self.iterations)
 
 
-def _show(job: Job, pp: Section, detail: list[np.ndarray], wells: WellModel | None) -> None:
-    sections = zip(("Vp", "Vs"), (pp.with_data(100 * part, unit="%") for part in detail), strict=False)
-    job.show(
-        "What the data add to the model",
-        *(Panel.of(title, section, colours="diverging", focus=logged_times(wells)) for title, section in sections),
-        caption="Beds should be continuous. Broad blotches mean that the split is too low for the noise.",
-    )
+def _along_layering(image: Section, levels: np.ndarray, distance: float) -> np.ndarray:
+    """The image averaged along its levels over `distance` m. Only what is taken away is interpolated."""
+    noise = seismic.structure.flatten(image.data, levels, image.dt)
+    noise -= seismic.smoothing.smooth(noise, distance / image.spacing, 0)
+    noise = seismic.structure.unflatten(noise, levels, image.dt)
+    return image.data - noise * (image.data != 0)
 
 
-def _logged(wells: WellModel | None, log: int) -> np.ndarray | None:
+def _add_vs(ln_vs: np.ndarray, inverted: Section, ps_times: np.ndarray, pp: Contrasts) -> np.ndarray:
+    """Turn the model `ln_vs`, in P-P time, into the `inverted` one as far as that reaches. Returns what it gained."""
+    kernels, added = seismic.inversion, np.empty_like(ln_vs)
+    for span in seismic.blocks.spans(len(ln_vs)):
+        low, times = kernels.low_pass(ln_vs[span], pp.dt, pp.split), ps_times[span]
+        found = kernels.high_cut(seismic.splines.sample(inverted.data[span], times / inverted.dt), pp.dt, pp.high)
+        added[span] = (found - low) * (times <= inverted.times[-1])
+        ln_vs[span] = low + added[span]
+    return added
+
+
+def _logged(wells: WellModel, log: int) -> np.ndarray:
     """Where, in P-P time, the sonic (0) or the shear log (1) was run, and an image can be scaled by it."""
-    return wells and wells.unflatten(wells.blend(wells.measured[:, log]))
+    return wells.unflatten(wells.blend(wells.measured[:, log]))
 
 
-def _between_samples(stack: Stack) -> np.ndarray:
+def _between_samples(stack: Contrasts) -> np.ndarray:
     """The contrasts in the band, between each sample and the next."""
-    kernels, samples = seismic.inversion, stack.contrasts.shape[1]
-    gain = kernels.pass_band(samples, stack.dt, stack.split, stack.high) * kernels.integrator(samples)
-    return np.diff(seismic.wavelet.convolve(stack.contrasts, gain))
+    return np.diff(seismic.inversion.integrated(stack.data, stack.dt, stack.split, stack.high))

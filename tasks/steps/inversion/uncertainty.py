@@ -8,11 +8,9 @@ import numpy as np
 
 from .... import seismic
 from ....storage.figures import Panel
-from ....storage.model import Section
 from ...step import Step
-from ..calibration.register import Registration
-from .model import Model, logged_times, wells_of
-from .poststack import Rock
+from ..calibration.roles import Registration
+from .roles import Model, Rock, in_pp_time, logged_times, wells_of
 
 if TYPE_CHECKING:
     from ...job import Job
@@ -26,18 +24,22 @@ class Uncertainty(Step):
 
     name = "uncertainty"
     domain = "section"
+    version = 2
 
-    def run(self, job: Job, rock: Rock, model: Model, vertical_image: Section, registration: Registration) -> None:
-        pp, wells = vertical_image, wells_of(model)
+    def run(
+        self, job: Job, rock: Rock, model: Model, registration: Registration, rock_error: np.ndarray | None = None
+    ) -> None:
+        # `registration` is asked for only so that a survey with no P-S data leaves this step out.
+        wells = wells_of(model)
         if wells is None or rock["ln_vs"] is None:
             return
-        ln_gamma, blind, own = rock["ln"][0] - rock["ln"][1], rock["blind"], rock["error"]
+        ln_gamma, blind = in_pp_time(rock, rock["ln"][0] - rock["ln"][1], ""), rock["blind"]
         error = seismic.uncertainty.vpvs_error(
-            wells.flatten(ln_gamma),
+            wells.flatten(ln_gamma.data),
             wells,
-            rock["band"],
-            pp.spacing,
-            own=None if own is None else wells.flatten(own),
+            rock["band"][1],
+            ln_gamma.spacing,
+            own=None if rock_error is None else wells.flatten(rock_error),
             blind=None if blind is None else blind[:, 0] - blind[:, 1],
         )
         logged = wells.coverage.max(0) > 0.5
@@ -45,9 +47,7 @@ class Uncertainty(Step):
         job.report(median_range_percent=round(100 * typical, 2))
         if typical > _POOR:
             job.warn(f"Vp/Vs is uncertain by {typical:.0%}, as much as sand differs from shale.", "well")
-        section = pp.with_data(
-            (_NINETY_PERCENT * wells.unflatten(error) * np.exp(ln_gamma)).astype(np.float32), unit="Vp/Vs"
-        )
+        section = in_pp_time(rock, _NINETY_PERCENT * wells.unflatten(error) * np.exp(ln_gamma.data), "Vp/Vs")
         job.product("vpvs_uncertainty", section)
         job.show(
             "Uncertainty of Vp/Vs",

@@ -53,7 +53,7 @@ def test_angle_stacks_give_vs_and_impedance_and_a_part_of_density(run, survey, e
 
     prestack = {f"{c}_angle_stacks": list(stacks(m, f"{c}_image")) for m, c in (("pp", "vertical"), ("ps", "radial"))}
     job = Job("inversion.joint", None, folder, None)
-    changes = [earth.at(part, earth.target) for part in Joint().run(job, **inputs | prestack)["ln"]]
+    changes = [earth.at(part, earth.target) for part in Joint().run(job, **inputs | prestack)[0]["ln"]]
     found = np.array([along[earth.sand].mean() - along[:55].mean() for along in changes])
     assert job.quality["stacks"] == 6
     true = np.log([3650 / 3700, 2200 / 1950, 2370 / 2450])
@@ -115,13 +115,13 @@ def test_without_a_well_the_model_comes_from_dix_velocities(run, survey, folder)
     inputs = run(survey).inputs("inversion.joint")
     pp, ps = inputs["vertical_image"], inputs["radial_image"]
     job = Job("inversion.low_frequency_model", None, folder, None)
-    model = LowFrequencyModel(velocities=True).run(
+    _, trend = LowFrequencyModel(velocities=True).run(
         job,
         pp,
         registration=inputs["registration"],
         vertical_velocities=pp.with_data(np.full_like(pp.data, 3200)),
         radial_velocities=ps.with_data(np.full_like(ps.data, np.sqrt(3200 * 1500))),
     )
-    np.testing.assert_allclose(np.exp(model["trend"][0]), 3200, rtol=1e-3)
-    np.testing.assert_allclose(np.exp(model["trend"][1]), 1500, rtol=1e-3)
+    np.testing.assert_allclose(np.exp(trend[0]), 3200, rtol=1e-3)
+    np.testing.assert_allclose(np.exp(trend[1]), 1500, rtol=1e-3)
     assert "no well" in job.warnings[0]["message"]
