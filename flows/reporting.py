@@ -12,8 +12,9 @@ from pathlib import Path
 from typing import Any
 
 from ..report.contents import Concern, Parameter, Report, StageReport
+from ..report.markup import spoken
 from ..report.page import write_page
-from ..storage.errors import DamagedChunkError
+from ..storage.errors import DamagedChunkError, InputError
 from ..storage.figures import Figure
 from ..tasks import reference
 from ..tasks.folder import open_run
@@ -32,14 +33,24 @@ CHAPTERS = {
     "pseudo_shear": "Pseudo-shear",
 }
 LIBRARIES = ("ccpflow", "numpy", "scipy", "numba", "zarr", "dask", "prefect")
+_MOST_HEADLINE_TIES = 6
 
 
 def write_report(folder: str | os.PathLike[str], path: Path | None = None) -> Path:
-    """Write the report of the last run in an output folder, however far it came."""
+    """Write the report of the last run in an output folder, however far it came.
+
+    A file is never replaced by a report that lacks stages which the run had finished, as after an upgrade.
+    """
     runner = open_run(folder)
+    path = path or runner.folder / "report.html"
     recorded = runner.folder / "summary.json"
     summary = json.loads(recorded.read_bytes()) if recorded.exists() else {}
     survey, ran = runner.plan.survey, {entry["name"]: entry for entry in summary.get("stages", ())}
+    concerns = [Concern(text) for text in summary.get("warnings", ()) if text.partition(": ")[0] not in ran]
+    if outdated := _outdated(runner, ran):
+        if path.exists():
+            raise InputError(f"{path} is kept as it is. {outdated} For a partial report, name a new file with --out.")
+        concerns.insert(0, Concern(outdated))
     stages = [_stage(runner, stage, ran.get(name, {})) for name, stage in runner.plan.stages.items()]
     try:
         opening = opening_figure(runner)
@@ -50,14 +61,23 @@ def write_report(folder: str | os.PathLike[str], path: Path | None = None) -> Pa
         stages,
         opening,
         error=summary.get("error") or "",
-        concerns=[Concern(warning) for warning in summary.get("warnings", ()) if warning.partition(": ")[0] not in ran],
+        concerns=concerns,
         headlines=_headlines(stages),
         inputs=_inputs(survey),
         versions=[*((name, version(name)) for name in LIBRARIES), ("Python", platform.python_version())],
     )
-    path = path or runner.folder / "report.html"
     write_page(path, report)
     return path
+
+
+def _outdated(runner: Runner, ran: Mapping[str, Mapping[str, Any]]) -> str:
+    """What to say if stages that summary.json calls done no longer are; otherwise nothing."""
+    finished = (stage for name, stage in runner.plan.stages.items() if ran.get(name, {}).get("state") == "done")
+    stale = [stage.name for stage in finished if not runner.done(stage)]
+    if not stale:
+        return ""
+    which = f"{stale[0]} and {len(stale) - 1} more" if stale[1:] else stale[0]
+    return f"Stages that were done are now stale ({which}). `ccpflow status` says why, and `ccpflow run` renews them."
 
 
 def _stage(runner: Runner, stage: Stage, ran: Mapping[str, Any]) -> StageReport:
@@ -82,6 +102,7 @@ def _stage(runner: Runner, stage: Stage, ran: Mapping[str, Any]) -> StageReport:
 
 
 def _survey_key(stage: Stage, key: str) -> Sequence[str]:
+    """A warning's key as a path in the survey file."""
     if key in type(stage.step).model_fields:
         return "steps", stage.address or stage.name, key
     return key.split(".") if key else ()
@@ -90,8 +111,8 @@ def _survey_key(stage: Stage, key: str) -> Sequence[str]:
 def _parameters(stage: Stage, choices: Mapping[str, Any]) -> list[Parameter]:
     values, parameters = stage.step.model_dump(mode="json", exclude_none=True, warnings=False), []
     for name, field in type(stage.step).model_fields.items():
-        plain = getattr(stage.step, name) == field.get_default(call_default_factory=True)
-        origin = "chosen" if name in choices and plain else "default" if plain else "set"
+        is_set = getattr(stage.step, name) != field.get_default(call_default_factory=True)
+        origin = "set" if is_set else "chosen" if name in choices else "default"
         value = choices[name] if origin == "chosen" else values.get(name)
         parameters.append(Parameter(name, value, origin, field.description or ""))
     return parameters
@@ -112,9 +133,9 @@ def _headlines(stages: Sequence[StageReport]) -> list[tuple[str, str]]:
     facts = stages[0].quality if stages else {}
     lines = [(name.capitalize(), f"{facts[name]:,}") for name in ("shots", "receivers", "traces") if name in facts]
     ties = {(tie["well"], tie["mode"]): tie for stage in stages for tie in stage.quality.get("ties", ())}
-    for (well, mode), tie in list(ties.items())[:6]:
+    for (well, mode), tie in list(ties.items())[:_MOST_HEADLINE_TIES]:
         if tie["correlation"] is not None:
-            lines.append((f"{'-'.join(mode.upper())} tie at {well}", f"{tie['correlation']:.2f}"))
+            lines.append((f"{spoken(mode).words} tie at {well}", f"{tie['correlation']:.2f}"))
     return lines
 
 

@@ -12,7 +12,7 @@ from ..storage.figures import Curve, Figure, Panel
 from ..storage.files import Location
 from .document import figure_element, write_document
 from .gallery import Gallery
-from .markup import Html, table, tag
+from .markup import Html, spoken, table, tag
 
 _MISTIE_HEADS = ("Lines", "CDPs", "Product", "Shift (ms)", "Phase (°)", "Amplitude ratio", "Correlation")
 _MISTIE_NOTE = (
@@ -44,7 +44,7 @@ def write_campaign(path: Location, facts: Mapping[str, Any], tracks: Sequence[Cu
 
 def _line(line: Mapping[str, Any]) -> list[str | Html]:
     name = tag("a", line["name"], href=f"{quote(line['name'])}/report.html") if line["has_report"] else line["name"]
-    ties = "; ".join(f"{tie['well']} {'-'.join(tie['mode'].upper())} {tie['correlation']}" for tie in line["ties"])
+    ties = "; ".join(f"{tie['well']} {spoken(tie['mode']).words} {tie['correlation']}" for tie in line["ties"])
     return [name, line["state"], ties, str(len(line["warnings"])), line["error"]]
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import base64
 import hashlib
 import json
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
 from ..storage.figures import Figure
@@ -45,21 +45,27 @@ def write_document(path: Location, title: str, body: Html, gallery: Gallery) -> 
         '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">'
         '<meta name="viewport" content="width=device-width, initial-scale=1">'
         f'<meta http-equiv="Content-Security-Policy" content="{policy}"><link rel="icon" href="data:,">'
-        f"{tag('title', title)}<style>{style}</style></head>\n<body>{body}\n{_data('layout', layout)}\n"
-    ).encode(errors="replace")
-    assets = _data("assets", gallery.assets(MOST_BYTES - len(page) - len(script)))
+        f"{tag('title', title)}<style>{style}</style></head>\n<body>{body}\n"
+    ).encode(errors="replace") + b"".join(_data("layout", layout))
+    assets = gallery.assets(MOST_BYTES - len(page) - len(script))
     with replacing(path) as file:
         file.write(page)
-        file.write(f"{assets}\n<script>{script}</script></body></html>\n".encode())
+        for piece in _data("assets", assets):
+            file.write(piece)
+        file.write(f"<script>{script}</script></body></html>\n".encode())
 
 
 def _resource(name: str) -> str:
     return Path(__file__).with_name(name).read_text("utf-8")
 
 
-def _data(name: str, value: object) -> Html:
-    text = json.dumps(value, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")
-    return tag("script", Html(text), type="application/json", id=name)
+def _data(name: str, entries: Mapping[str, object]) -> Iterator[bytes]:
+    """A script element that holds JSON, an entry at a time, so that the pictures are never copied all at once."""
+    yield f'<script type="application/json" id="{name}">{{'.encode()
+    for index, (key, value) in enumerate(entries.items()):
+        text = json.dumps({key: value}, separators=(",", ":"), allow_nan=False)[1:-1].replace("<", "\\u003c")
+        yield (f",{text}" if index else text).encode()
+    yield b"}</script>\n"
 
 
 def write_figures(path: Location, title: str, figures: Sequence[Figure]) -> None:

@@ -18,8 +18,9 @@ from . import scales
 
 HEADROOM = 2.0  # amplitudes are kept to this many times their clip, so that the gain can be turned down
 JPEG_QUALITY = 90
-STRIP = 32  # traces
+STRIP = 32  # traces that are encoded to estimate a picture's length
 _HEADER = 200  # characters, at least, of an encoded picture that do not grow with it
+_FAVOURED_PARTS = 8  # a favoured picture may take one of these parts of the budget
 GAP = 0xFFFF  # the code of a curve's point that is not a number; in pictures it is 0
 
 
@@ -88,7 +89,7 @@ class Gallery:
         encoded = {}
         order = sorted(self._assets, key=lambda name: (name not in self._favoured, self._assets[name].weight))
         for done, name in enumerate(order):
-            allowed = budget // (8 if name in self._favoured else len(order) - done)
+            allowed = budget // (_FAVOURED_PARTS if name in self._favoured else len(order) - done)
             share = min(1.0, 0.9 * max(allowed, 1) / max(self._assets[name].weight, 1))
             text = self._assets[name].encode(share)
             while len(text) > allowed and share > 1e-4:
@@ -111,6 +112,7 @@ class Gallery:
             "bounds": scales.bounds(panel),
             "view": scales.opening_view(panel),
             "map": scales.is_map(panel),
+            "blocky": scales.is_blocky(panel),
             "picture": None if panel.image is None else self._picture(panel, panel.image),
             "curves": [self._curve(curve) | {"colour": colour} for curve, colour in curves],
         }

@@ -5,7 +5,7 @@ from __future__ import annotations
 import html
 import itertools
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 MOST_ITEMS = 40  # of a list or a table; the rest are counted
 MOST_CHARACTERS = 4000
@@ -13,7 +13,8 @@ MOST_CHARACTERS = 4000
 _UNITS = {"m_s": "m/s", "kg_m3": "kg/m³", "ms": "ms", "s": "s", "m": "m", "hz": "Hz", "db": "dB", "deg": "°"}
 _UNITS |= {"percent": "%"}
 _WORDS = {"pp": "P-P", "ps": "P-S", "ss": "S-S", "vp": "Vp", "vs": "Vs", "vpvs": "Vp/Vs", "vps": "Vps", "q": "Q"}
-_WORDS |= {"cdp": "CDP", "rms": "RMS"}
+_WORDS |= {"cdp": "CDP", "rms": "RMS", "gardner": "Gardner"}
+_RANGES = ("band", "sweep", "picked", "offsets")  # the figures whose two numbers are a first and a last
 
 
 class Html(str):
@@ -58,11 +59,24 @@ def some(items: Sequence[Any]) -> tuple[Sequence[Any], str]:
     return items[:MOST_ITEMS], f"and {more:,} more" if more > 0 else ""
 
 
-def spoken(name: str) -> tuple[str, str]:
+class Spoken(NamedTuple):
+    words: str
+    unit: str
+
+
+def spoken(name: str) -> Spoken:
     """The words and the unit in a name such as `shift_ms`."""
     suffix = next((suffix for suffix in _UNITS if name.endswith(f"_{suffix}")), "")
     words = name.removesuffix(f"_{suffix}").split("_")
-    return " ".join(_WORDS.get(word, word) for word in words), _UNITS.get(suffix, "")
+    return Spoken(" ".join(_WORDS.get(word, word) for word in words), _UNITS.get(suffix, ""))
+
+
+def read_out(name: str, value: Any) -> tuple[str, str]:
+    """A named figure as its words, and its value with the unit."""
+    words, unit = spoken(name)
+    is_range = words.endswith(_RANGES) and isinstance(value, list | tuple) and len(value) == 2
+    text = " to ".join(map(shown, value)) if is_range else shown(value)
+    return words, text if value is None or not unit else text + unit if unit == "°" else f"{text} {unit}"
 
 
 def shown(value: Any) -> str:

@@ -12,10 +12,13 @@ from . import scales
 from .contents import Concern, Report, StageReport
 from .document import CONTROLS, figure_element, write_document
 from .gallery import Gallery
-from .markup import Html, join, prose, shown, some, spoken, table, tag
+from .markup import Html, join, prose, read_out, shown, some, spoken, table, tag
 
 _MARKS = {"good": "✓", "warning": "!", "failed": "✕", "waiting": "…", "not run": "–"}
-_TIED = "After a well tie, a rise in impedance (P-P) or in Vs (P-S) is a zero-phase peak; before it, the phase is as recorded and processed."  # noqa: E501
+_TIED = (
+    "After a well tie, a rise in impedance (P-P) or in Vs (P-S) is a zero-phase peak; "
+    "before it, the phase is as recorded and processed."
+)
 
 
 def write_page(path: Location, report: Report) -> None:
@@ -68,7 +71,7 @@ def _mark(verdict: str) -> Html:
     return tag("span.mark", _MARKS[verdict], data_verdict=verdict, title=verdict, role="img", aria_label=verdict)
 
 
-def _link(stage: StageReport, short: bool = True) -> Html:
+def _link(stage: StageReport, *, short: bool = True) -> Html:
     label = stage.name.partition(".")[2] if short else stage.name
     text = "; ".join(f"{words} {value}" for words, value in _numbers(stage.quality))
     return tag("a.stage", _mark(stage.verdict), label, href=f"#{stage.name}", title=text or stage.purpose)
@@ -88,15 +91,15 @@ def _contents(chapters: Sequence[tuple[str, list[StageReport]]]) -> Html:
 
 def _stops(report: Report) -> list[Html]:
     stopped = [stage for stage in report.stages if stage.state in ("failed", "waiting")]
-    notes = [_note(stage.state, _link(stage, False), Concern(stage.message)) for stage in stopped]
+    notes = [_note(stage.state, _link(stage, short=False), Concern(stage.message)) for stage in stopped]
     if report.error and not any(stage.message for stage in stopped):
         notes.insert(0, _note("failed", tag("span.stage", _mark("failed"), "the run"), Concern(report.error)))
     return notes
 
 
 def _verdicts(report: Report, chapters: Sequence[tuple[str, list[StageReport]]]) -> Html:
-    notes = _warnings(tag("span.stage", _mark("warning"), "the survey"), report.concerns)
-    notes += [note for stage in report.stages for note in _warnings(_link(stage, False), stage.concerns)]
+    notes = _warnings(tag("span.stage", _mark("warning"), "the line"), report.concerns)
+    notes += [note for stage in report.stages for note in _warnings(_link(stage, short=False), stage.concerns)]
     rows = (tag("div.flow", tag("h3", title), tag("div", map(_link, stages))) for title, stages in chapters)
     return tag("section", tag("h2", "Verdicts"), notes or tag("p", "No stage gave a warning."), rows, id="verdicts")
 
@@ -143,8 +146,7 @@ def _is_table(value: Any) -> bool:
 
 
 def _numbers(facts: Mapping[str, Any]) -> list[tuple[str, str]]:
-    named = ((*spoken(name), value) for name, value in facts.items() if not _is_table(value))
-    return [(words, shown(value) + (f" {unit}" if unit and value is not None else "")) for words, unit, value in named]
+    return [read_out(name, value) for name, value in facts.items() if not _is_table(value)]
 
 
 def _chips(facts: Mapping[str, Any], element: str) -> list[Html]:
@@ -179,7 +181,7 @@ def _times(stages: Sequence[StageReport]) -> Html:
         for stage in done
     ]
     reused = sum(stage.reused for stage in done)
-    words = f"{total:,.1f} s of wall time in all."
+    words = f"The stages took {total:,.1f} s together. Flows run side by side, so a run can take less."
     words += f" The {reused} stages in grey were reused, and took this long in an earlier run." if reused else ""
     return tag("section", tag("h2", "Time by stage"), tag("p.purpose", words), tag("div.times", bars), id="time")
 

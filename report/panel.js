@@ -61,6 +61,15 @@ async function decodePicture({ asset }) {
   return { canvas, context, pixels, codes, painted: "" };
 }
 
+/** A picture with each trace repeated, so that smoothing blends its samples and not its traces. */
+function widened(picture) {
+  const width = picture.width * Math.ceil(600 / picture.width);
+  const canvas = Object.assign(document.createElement("canvas"), { width, height: picture.height });
+  const context = Object.assign(canvas.getContext("2d"), { imageSmoothingEnabled: false });
+  context.drawImage(picture, 0, 0, width, picture.height);
+  return canvas;
+}
+
 function decodeCurve({ asset, ranges }) {
   const codes = new Uint16Array(Uint8Array.from(atob(ASSETS[asset]), (letter) => letter.charCodeAt(0)).buffer);
   return ranges.map(([low, high], column) => Float64Array.from({ length: codes.length / ranges.length }, (_, row) => {
@@ -163,7 +172,8 @@ class Panel {
       const [x] = this.toPixels([value, 0]);
       mark(x, top, 1, height);
       pen.fillRect(Math.round(x), top + height, 1, 5);
-      pen.fillText(text, x, top + height + 14);
+      const last = this.canvas.clientWidth - pen.measureText(text).width / 2;
+      pen.fillText(text, Math.min(x, last), top + height + 14);
     }
     pen.textAlign = "right";
     for (const { value, text } of ticks(view[2], view[3], height / 36)) {
@@ -222,9 +232,9 @@ class Panel {
     }
     const [left, right, top, bottom] = this.spec.bounds;
     const [[x0, y0], [x1, y1]] = [this.toPixels([left, top]), this.toPixels([right, bottom])];
-    pen.imageSmoothingEnabled = Math.min(canvas.width, canvas.height) > 30;
+    pen.imageSmoothingEnabled = canvas.height > 30;
     pen.imageSmoothingQuality = "high";
-    pen.drawImage(canvas, x0, y0, x1 - x0, y1 - y0);
+    pen.drawImage(this.spec.blocky ? widened(canvas) : canvas, x0, y0, x1 - x0, y1 - y0);
   }
 
   drawCurve(pen, curve) {

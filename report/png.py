@@ -19,6 +19,7 @@ from . import scales
 
 MOST_ACROSS = 4  # panels in a row
 MOST_PIXELS = 20_000  # down the sheet
+_WIDE = 600  # traces, from which a picture is shrunk and not stretched
 _STYLE: Any = {"text.parse_math": False, "axes.formatter.useoffset": False, "axes.formatter.limits": (-4, 8)}
 _STYLE |= {"font.size": 9}
 
@@ -54,7 +55,7 @@ def _draw(axes: Any, figure: Figure, panel: Panel) -> None:
         low, high = scales.picture_limits(panel)
         extent = (left, right, bottom, top)
         picture = axes.imshow(panel.image.T, _ramp(panel.colours), aspect="auto", extent=extent, vmin=low, vmax=high)
-        picture.set_interpolation("antialiased" if not 30 < len(panel.image) < 600 else "bilinear")
+        picture.set_interpolation("antialiased" if scales.is_blocky(panel) or len(panel.image) >= _WIDE else "bilinear")
         label = panel.unit or ("Amplitude" if panel.colours == "seismic" else "")
         axes.figure.colorbar(picture, ax=axes, label=label, aspect=40, pad=0.015)
     else:
@@ -66,7 +67,8 @@ def _draw(axes: Any, figure: Figure, panel: Panel) -> None:
         axes.set_aspect("equal", "datalim")
         axes.locator_params(nbins=4)
     else:
-        axes.set(xlim=(left, right), ylim=scales.opening_view(panel)[:1:-1])
+        _, _, top, bottom = scales.opening_view(panel)
+        axes.set(xlim=(left, right), ylim=(bottom, top))
     if panel.cdp:
         first, rise = panel.cdp
         numbers = axes.secondary_xaxis("top", functions=(lambda x: first + rise * x, lambda n: (n - first) / rise))

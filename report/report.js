@@ -19,7 +19,9 @@ class Figure {
     const alike = pictures.every(({ spec: own }) => own.xlabel === pictures[0].spec.xlabel && own.ylabel === pictures[0].spec.ylabel);
     this.stack = pictures.length > 1 && (spec.flip || alike) ? pictures : spec.flip && !pictures.length ? this.panels : [];
     this.style.flip = spec.flip && this.stack.length > 1;
-    this.front = Math.max(0, this.stack.findIndex((panel) => panel.spec.title.startsWith("After")));
+    // A stage's figure opens on what the stage made, which comes last. The results are listed best first.
+    const after = this.stack.findIndex((panel) => panel.spec.title.startsWith("After"));
+    this.front = after >= 0 ? after : node.matches(".opening") ? 0 : Math.max(this.stack.length - 1, 0);
     this.readout = node.querySelector(".readout");
     node.classList.toggle("tall", spec.panels.some(({ picture, bounds }) => picture || bounds[2] < bounds[3]));
     const places = this.panels.length - (this.style.flip ? this.stack.length - 1 : 0);

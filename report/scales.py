@@ -16,11 +16,12 @@ COLOUR_MAPS = {
 }
 # Okabe and Ito's colours, which colour-blind readers tell apart, and brighter ones for curves over pictures.
 CURVE_COLOURS = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#333333"]
-OVERLAY_COLOURS = ["#ff3b30", "#00c8ff", "#ffcc00", "#ff5cf0", "#2ee66b", "#ff9500"]
+OVERLAY_COLOURS = ["#ff3b30", "#00c8ff", "#ffcc00", "#ff5cf0", "#2ee66b", "#ff9500", "#a78bff"]
 POLARITY = "Positive amplitudes are black in grey pictures, and red in red and blue ones."
 
 CLIP_PERCENT = 98  # of amplitudes
 TAIL_PERCENT = 0.3  # of a quantity, at each end: small anomalies are often the point
+_FEW_TRACES = 60
 _SAMPLE = 20_000  # values that are enough for a percentile
 
 
@@ -84,13 +85,19 @@ def bounds(panel: Panel) -> tuple[float, float, float, float]:
         width, height = panel.image.shape
         x0, x1, y0, y1 = panel.extent or (0, width - 1, 0, height - 1)
         return *_edges(x0, x1, width), *_edges(y0, y1, height)
-    x, y = (_around([getattr(curve, axis) for curve in panel.curves]) for axis in "xy")
-    return *x, *(y if panel.y_down else y[::-1])  # pyright: ignore[reportReturnType]
+    left, right = _around([curve.x for curve in panel.curves])
+    low, high = _around([curve.y for curve in panel.curves])
+    return (left, right, low, high) if panel.y_down else (left, right, high, low)
 
 
 def is_map(panel: Panel) -> bool:
     """Whether both axes are positions, to be drawn to one scale."""
     return bool(re.match(r"(?i)(x|easting) ", panel.xlabel) and re.match(r"(?i)(y|northing) ", panel.ylabel))
+
+
+def is_blocky(panel: Panel) -> bool:
+    """Whether a picture has so few traces that each is drawn by itself. Blending them would hide a bad one."""
+    return panel.image is not None and len(panel.image) <= _FEW_TRACES
 
 
 def _edges(first: float, last: float, count: int) -> tuple[float, float]:

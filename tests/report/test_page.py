@@ -74,6 +74,12 @@ def test_only_a_whole_run_is_called_good(states, error, verdict):
     assert outcome(Report("line", stages, error=error))[0] == verdict
 
 
+def test_figures_are_read_out_with_their_units(tmp_path):
+    quality = {"band_hz": [2, 73.3], "corners_hz": [1, 2, 66, 84], "dip_deg": 25, "ties": [0.8, 0.9]}
+    text = written(tmp_path, Report("line", [StageReport("flow.step", "Flow", "done", quality=quality)])).text
+    assert "band2 to 73.3 Hzcorners1, 2, 66, 84 Hzdip25°ties0.8, 0.9" in text
+
+
 def test_long_lists_are_counted_and_not_printed(tmp_path):
     files = [("vertical", f"shot_{i}.sgy") for i in range(100_000)]
     stage = StageReport("reading.ingest", "Input", "done", parameters=[Parameter("files", files, "set")])
