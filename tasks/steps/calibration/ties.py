@@ -202,8 +202,10 @@ def _show(job: Job, title: str, found: WellTie, image: Section, trace: int, unti
         f"{found.correlation:.2f}. The search scored {match.score:.2f}; an unrelated log passes {match.chance:.2f} "
         "once in a hundred times."
     )
-    if abs(match.phase) > 90:
-        caption += " A rise was nearer a trough than a peak, as is usual in field records; the tie has turned it over."
+    if abs(match.phase) > 120:
+        caption += " A rise was a trough, as in records made to the SEG standard; the tie has turned the image over."
+    elif abs(match.phase) > 60:
+        caption += " With a phase this near ±90°, the polarity says little; the tie has corrected both."
     job.show(
         title,
         Panel("Synthetic in the image", "Traces from the well", label, image=spliced, extent=extent, focus=focus),

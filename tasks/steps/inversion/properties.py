@@ -27,6 +27,10 @@ class Property(NamedTuple):
     unit: float = 1
     """That of the label, in SI units."""
 
+    def logged(self, measured: np.ndarray) -> np.ndarray:
+        """The levels at which all of its logs were measured, given a well's `measured` (3, level)."""
+        return np.min(measured[np.flatnonzero(self.mix)], axis=0) > 0.5
+
 
 _TESTED = {
     "vp": Property((1, 0, 0), "Vp", "Vp (m/s)"),
@@ -103,8 +107,8 @@ def _test_at_wells(job: Job, rock: Rock, wells: WellModel, names: list[str]) -> 
     rows: list[dict[str, Any]] = []
     for k, name in enumerate(names):
         panels = []
-        for quantity, (mix, title, label, unit) in _TESTED.items():
-            logged = (wells.measured[k, np.flatnonzero(mix)] > 0.5).all(0)
+        for quantity, tested in _TESTED.items():
+            (mix, title, label, unit), logged = tested, tested.logged(wells.measured[k])
             if not logged.any() or (mix[1] and rock["ln_vs"] is None):
                 continue
             ln = {version: (mix @ values[k])[logged] for version, values in versions.items()}
@@ -130,14 +134,7 @@ def _rms_percent(ln_errors: np.ndarray) -> float:
 
 def _show(job: Job, in_time: dict[str, Section], wells: WellModel | None, names: list[str], high: float) -> None:
     vp, focus = in_time["vp"], logged_times(wells)
-    strips: dict[str, list[Curve]] = {name: [] for name in _TESTED}
-    if wells:
-        logs = seismic.inversion.high_cut(wells.logs, wells.dt, high)
-        for name, place, log, logged in zip(names, wells.places, logs, wells.coverage > 0.5, strict=True):
-            times = wells.times[round(place)][logged]
-            x = np.full(times.size, vp.line["along"][round(place)])
-            for quantity, tested in _TESTED.items():
-                strips[quantity].append(Curve(name, x, times, "log", np.exp(tested.mix @ log)[logged]))
+    strips = {name: _strips(_TESTED[name], vp, wells, names, high) if wells else [] for name in in_time}
     job.show(
         "Rock properties",
         *(
@@ -149,6 +146,16 @@ def _show(job: Job, in_time: dict[str, Section], wells: WellModel | None, names:
     )
     if "vpvs" in in_time:
         _crossplot(job, vp, in_time["vpvs"], strips, focus or (0.0, float(vp.times[-1])))
+
+
+def _strips(shown: Property, section: Section, wells: WellModel, names: list[str], high: float) -> list[Curve]:
+    """Each well's log of a property, up to `high` Hz, over the times of its sonic. NaN where it was not measured."""
+    strips, logs = [], seismic.inversion.high_cut(wells.logs, wells.dt, high)
+    for name, place, log, measured in zip(names, wells.places, logs, wells.measured, strict=True):
+        trace, levels = round(place), measured[0] > 0.5
+        times, values = wells.times[trace, levels], np.where(shown.logged(measured), np.exp(shown.mix @ log), np.nan)
+        strips.append(Curve(name, np.full(times.size, section.line["along"][trace]), times, "log", values[levels]))
+    return strips
 
 
 def _crossplot(

@@ -116,3 +116,22 @@ def test_logs_hang_from_the_surveys_datum_only_if_the_images_do(data, expected):
     well = {"las": "w.las", "trace": 1}
     survey = Survey.model_validate({"name": "line", "well": well, "datum": {"elevation": 1200}, **data})
     assert Wells.settings(survey, None).get("datum_elevation_m") == expected
+
+
+def test_a_datum_above_the_well_delays_the_logs_and_deepens_the_sand(run, survey, earth, tmp_path):
+    """The images stay as they are, so the tie must take back the time through 50 m of the top rock, at 2,500 m/s."""
+    depth, ground = np.arange(150, 1550), {"EKB": (800.0, "M", ""), "EGL": (800.0, "M", "")}
+    logs = zip(("VP", "VS", "RHOB"), earth.rock[:, 30, depth], ("M/S", "M/S", "KG/M3"), strict=True)
+    write_las(tmp_path / "w.las", {"DEPT": (depth, "M", "")} | {n: (v, unit, "") for n, v, unit in logs}, "W", ground)
+    keys = survey | {"well": survey["well"] | {"las": str(tmp_path / "w.las")}, "steps": {"joint": False}}
+    level, raised = (run(keys | {"datum": {"elevation": elevation}}) for elevation in (800, 850))
+    shifts = [result.product("ties")["shift_ms"][0] for result in (level, raised)]
+    assert shifts[0] - shifts[1] == pytest.approx(2 * 50 / 2.5, abs=4)
+    assert raised.product("ties")["sound"].all()
+
+    def sand_depth(section):
+        near = np.abs(section.times - 1025) < 90
+        return np.average(section.times[near], weights=np.maximum(1.8 - section.data[80, near], 0) ** 4)
+
+    depths = [sand_depth(result.product("vpvs_depth")) for result in (level, raised)]
+    assert depths[1] - depths[0] == pytest.approx(50, abs=5)
