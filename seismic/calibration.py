@@ -49,25 +49,21 @@ class WellTie(NamedTuple):
     @property
     def doubt(self) -> str | None:
         """Why the tie should not be believed, if there is a reason."""
+        match = self.match
         if self.correlation < _POOR:
             return f"it correlates at only {self.correlation:.2f}"
-        if self.match.score <= self.match.chance:
-            return (
-                f"an unrelated log can tie as well ({self.match.score:.2f}, against {self.match.chance:.2f} by chance)"
-            )
-        if self.match.freedom < _FEW:
-            return f"the logs span only about {self.match.freedom / 2:.0f} cycles of the data"
+        if match.score <= match.chance:
+            return f"an unrelated log can tie as well ({match.score:.2f}, against {match.chance:.2f} by chance)"
+        if match.freedom < _FEW:
+            return f"the logs span only about {match.freedom / 2:.0f} cycles of the data"
         return None
 
 
 def measured(logs: Logs, mode: str) -> np.ndarray:
     """The depths to tie on: those with every log that the mode needs, unless that leaves too little."""
-    depths = logs.has_vp
-    for log in (logs.has_rho,) if mode == "pp" else (logs.has_vs,):
-        spans = [np.gradient(logs.pp_time)[mask].sum() for mask in (depths & log, depths)]
-        if spans[0] > min(0.4, 0.6 * spans[1]):
-            depths = depths & log
-    return depths
+    both = logs.has_vp & (logs.has_rho if mode == "pp" else logs.has_vs)
+    duration = np.gradient(logs.pp_time)
+    return both if duration[both].sum() > min(0.4, 0.6 * duration[logs.has_vp].sum()) else logs.has_vp
 
 
 def tie_weights(logs: Logs, mode: str, live: np.ndarray, dt: float, window: tuple[float, float] | None) -> np.ndarray:
@@ -103,9 +99,8 @@ def tie_well(trace: np.ndarray, dt: float, logs: Logs, mode: str, angles: np.nda
     gain = matching_gain(rotated, synthetic, weights, dt)
     if search.phase is None:
         turn *= np.exp(-1j * _residual_phase(rotated * gain, synthetic, weights, dt))
-    return WellTie(
-        logs, dt, match, weights, stack, synthetic, spectrum, turn, gain, wavelet.convolve(trace, turn) * gain
-    )
+    corrected = wavelet.convolve(trace, turn) * gain
+    return WellTie(logs, dt, match, weights, stack, synthetic, spectrum, turn, gain, corrected)
 
 
 def matching_gain(traces: np.ndarray, models: np.ndarray, weights: np.ndarray, dt: float) -> np.ndarray:
@@ -126,8 +121,9 @@ def usable_band(traces: np.ndarray, reflectivity: np.ndarray, weights: np.ndarra
     # Coherence dips wherever a short log happens to be weak, so it may end the band only near the band's ends.
     poor = (amplitude < 0.2) | ((found.coherence < 0.55 * found.coherence[best]) & (amplitude < 0.7))
     poor[[0, -1]] = True
-    low, high = frequency[: max(best, 1)][poor[: max(best, 1)]][-1], frequency[best:][poor[best:]][0]
-    low = max(low, 2 / (np.atleast_2d(weights).sum(1).max() * dt))
+    ends = np.flatnonzero(poor)
+    low, high = frequency[ends[ends < max(best, 1)][-1]], frequency[ends[ends >= best][0]]
+    low = max(low, 2 / (np.atleast_2d(weights).sum(1).max() * dt))  # two cycles in the longest log
     return float(min(low, high / 3)), float(min(high, 0.85 * frequency[-1]))
 
 
@@ -144,6 +140,7 @@ def quiet_top(image: np.ndarray, dt: float, window: tuple[float, float]) -> np.n
 
 
 def _zero_phase(trace: np.ndarray, reflectivity: np.ndarray, weights: np.ndarray, dt: float) -> np.ndarray:
+    """The spectrum of the trace's zero-phase wavelet."""
     balanced = trace / wavelet.envelope(trace, 0.2 / dt, trace != 0)
     return wavelet.statistical(balanced * weights, reflectivity * weights, dt)
 

@@ -9,7 +9,8 @@ STEP = 0.5  # m between the samples of prepared logs
 LIMITS = {"vp": (300.0, 8500.0), "vs": (60.0, 5000.0), "rho": (1200.0, 3300.0)}  # of sedimentary and common rocks
 GAMMA_LIMITS = (1.35, 8.0)  # Vp/Vs, from gas sand to mud
 WATER_VP = 1480.0
-OVERSAMPLING = 4
+OVERSAMPLING = 4  # logs go to a time axis this much finer than the seismic's, and are then decimated
+_SHOT_GROUP = 0.03  # s of two-way time, within which checkshots are averaged
 
 
 class Logs(NamedTuple):
@@ -48,9 +49,6 @@ class Gardner(NamedTuple):
 
     def density(self, vp: np.ndarray) -> np.ndarray:
         return self.factor * vp**self.exponent
-
-    def velocity(self, impedance: np.ndarray) -> np.ndarray:
-        return (impedance / self.factor) ** (1 / (1 + self.exponent))
 
 
 def fit_gardner(vp: np.ndarray, rho: np.ndarray) -> Gardner:
@@ -218,10 +216,8 @@ def _follow_checkshot(depth: np.ndarray, time: np.ndarray, shot_depth: np.ndarra
     at = np.r_[shot_depth[inside], depth[-1:] if shot_depth[-1] >= depth[-1] else []]
     if not at.size:
         return time
-    sonic, shot = (
-        np.interp(at, depth, time),
-        np.interp(at, np.r_[0, shot_depth[shot_depth > 0]], np.r_[0, shot_time[shot_depth > 0]]),
-    )
-    group = np.unique(sonic // 0.03, return_inverse=True)[1]
+    sonic = np.interp(at, depth, time)
+    shot = np.interp(at, np.r_[0, shot_depth[shot_depth > 0]], np.r_[0, shot_time[shot_depth > 0]])
+    group = np.unique(sonic // _SHOT_GROUP, return_inverse=True)[1]
     sonic, shot = (np.r_[0.0, np.bincount(group, t) / np.bincount(group)] for t in (sonic, shot))
     return time + np.interp(time, sonic, shot - sonic)

@@ -6,6 +6,7 @@ import numpy as np
 
 _LEAST_SINE = 0.1  # lines that meet at under 6° run side by side, and have no one crossing
 _MOST_VERTICES = 500
+_LARGEST_SHIFT = 0.2  # s
 
 
 class Mistie(NamedTuple):
@@ -19,28 +20,34 @@ class Mistie(NamedTuple):
 
 def crossings(first: np.ndarray, second: np.ndarray) -> list[tuple[int, int]]:
     """The nearest bin of each line at each crossing. A line is (bin, 2): x and y."""
-    knots = [
-        np.linspace(0, len(line) - 1, min(len(line), _MOST_VERTICES)).round().astype(int) for line in (first, second)
-    ]
-    a, b = (line[at] @ np.array([1, 1j]) for line, at in zip((first, second), knots, strict=True))
+    knots_a, knots_b = _knots(first), _knots(second)
+    a, b = first[knots_a] @ np.array([1, 1j]), second[knots_b] @ np.array([1, 1j])
     along_a, along_b, between = np.diff(a)[:, None], np.diff(b)[None], b[None, :-1] - a[:-1, None]
     cross = np.imag(along_a.conj() * along_b)
     cross = np.where(np.abs(cross) > _LEAST_SINE * np.abs(along_a * along_b), cross, np.nan)
-    shares = [np.imag(between.conj() * along) / cross for along in (along_b, along_a)]
-    found = []
-    for i, j in np.argwhere((np.abs(shares[0] - 0.5) <= 0.5 + 1e-9) & (np.abs(shares[1] - 0.5) <= 0.5 + 1e-9)):
-        ends = zip(knots, (i, j), shares, strict=True)
-        found.append(tuple(round(float(at[k] + share[i, j] * (at[k + 1] - at[k]))) for at, k, share in ends))
-    return list(dict.fromkeys(found))  # type: ignore[arg-type]
+    # How far along each of two segments their lines meet.
+    share_a, share_b = (np.imag(between.conj() * along) / cross for along in (along_b, along_a))
+    meet = np.argwhere((np.abs(share_a - 0.5) <= 0.5 + 1e-9) & (np.abs(share_b - 0.5) <= 0.5 + 1e-9))
+    found = ((_bin(knots_a, i + share_a[i, j]), _bin(knots_b, j + share_b[i, j])) for i, j in meet)
+    return list(dict.fromkeys(found))
 
 
-def mistie(first: np.ndarray, second: np.ndarray, dt: float, most: float = 0.2) -> Mistie:
-    """The shift is at the peak of the cross-correlation's envelope, within `most` s; the phase is its own there."""
+def _knots(line: np.ndarray) -> np.ndarray:
+    """The bins between which a line is taken to be straight."""
+    return np.linspace(0, len(line) - 1, min(len(line), _MOST_VERTICES)).round().astype(int)
+
+
+def _bin(knots: np.ndarray, knot: float) -> int:
+    return round(float(np.interp(knot, np.arange(knots.size), knots)))
+
+
+def mistie(first: np.ndarray, second: np.ndarray, dt: float) -> Mistie:
+    """The shift is at the peak of the cross-correlation's envelope, and the phase is its own there."""
     size, fine = 2 * max(len(first), len(second)), 16
     spectrum = np.fft.rfft(second, size) * np.fft.rfft(first, size).conj()
     analytic = 2 * fine * np.fft.ifft(spectrum, fine * size)
     lags = np.fft.fftfreq(fine * size, 1 / (size * dt))
-    best = np.argmax(np.abs(analytic) * (np.abs(lags) <= most))
+    best = np.argmax(np.abs(analytic) * (np.abs(lags) <= _LARGEST_SHIFT))
     norms = [max(float(np.linalg.norm(trace)), 1e-30) for trace in (first, second)]
     correlation = min(float(np.abs(analytic[best])) / (norms[0] * norms[1]), 1.0)
     return Mistie(float(lags[best]), float(np.angle(analytic[best], deg=True)), norms[1] / norms[0], correlation)

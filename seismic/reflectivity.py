@@ -54,12 +54,3 @@ def ps_weights(vp: ArrayLike, vs: ArrayLike, p: ArrayLike) -> tuple[NDArray, NDA
     cos_p, cos_s = np.sqrt(np.maximum(1 - sin_p**2, 0)), np.sqrt(np.maximum(1 - sin_s**2, 1e-6))
     cross = np.divide(vs, vp) * cos_p * cos_s - sin_s**2
     return -sin_p / (8 * cos_s) * (1 + 2 * cross), -2 * sin_p / cos_s * cross
-
-
-def aki_richards(upper: Rock, lower: Rock, p: ArrayLike) -> tuple[NDArray, NDArray]:
-    """Return Rpp and Rps linearised for small contrasts, short of the critical angle."""
-    mean = [np.add(above, below) / 2 for above, below in zip(upper, lower, strict=True)]
-    dvp, dvs, drho = (np.subtract(below, above) / m for above, below, m in zip(upper, lower, mean, strict=True))
-    of_vp, of_vs, of_rho = pp_weights(mean[0], mean[1], p)
-    c, d = ps_weights(mean[0], mean[1], p)
-    return of_vp * dvp + of_vs * dvs + of_rho * drho, 4 * c * drho + d * dvs

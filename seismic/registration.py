@@ -13,6 +13,7 @@ from .smoothing import smooth
 
 MARGIN = 0.1  # by which a scan must beat chance, which is measured on only the best of its trials
 _TRIAL_STEP = 0.05  # of ln Vp/Vs between the trials of a scan
+_USUAL_SLOPE = 1.5  # of P-S against P-P time, at a Vp/Vs of 2
 _FREE_DRIFT = 0.5  # radians of relative phase that a change of rock can make
 
 
@@ -186,7 +187,7 @@ def anchored(
 
 def carry(levels: np.ndarray, pp: Layered, ps: Layered) -> np.ndarray:
     """The registration in which each P-P level matches the P-S level that `levels` (trace, level) gives it."""
-    return splines.extend_rows(pp.axis, pp.times, splines.extend_rows(levels, ps.axis, ps.times), 1.5)
+    return splines.extend_rows(pp.axis, pp.times, splines.extend_rows(levels, ps.axis, ps.times), _USUAL_SLOPE)
 
 
 def refine(
@@ -227,15 +228,15 @@ def mismatch(pp: np.ndarray, ps: np.ndarray, weights: np.ndarray, dt: float, wid
 
     def gated(pp_block: np.ndarray, ps_block: np.ndarray) -> np.ndarray:
         a, b = wavelet.analytic(pp_block), wavelet.analytic(ps_block)
-        cross = b * a.conj()
-        parts = np.array([np.real(cross), np.imag(cross), np.real(a * a.conj()), np.real(b * b.conj())])
+        cross, pp_power, ps_power = (np.multiply(x, y.conj()) for x, y in ((b, a), (a, a), (b, b)))
+        parts = np.array([np.real(cross), np.imag(cross), np.real(pp_power), np.real(ps_power)])
         return smooth(parts * weights**2, 4 * period / dt)
 
     sums = by_traces(gated, pp, ps)
     del pp, ps
     for part in sums:
         part[:] = smooth(part, width, 0)
-    real, imaginary, size, ps_energy = sums
-    np.sqrt(np.maximum(size * ps_energy, 0), out=size)
+    real, imaginary, pp_energy, ps_energy = sums
+    size = np.sqrt(np.maximum(pp_energy * ps_energy, 0), out=pp_energy)
     size += 0.01 * size.max() + 1e-30
     return (1j * imaginary + real) / size, period

@@ -12,6 +12,7 @@ from .logs import OVERSAMPLING, Logs, cell_means, decimate
 from .reflectivity import Rock, pp_weights, ps_weights, zoeppritz
 
 _LAYERS = 60  # rays need only the smooth velocities
+_ANGLES = 6  # traces in a synthetic stack
 
 
 class Stack(NamedTuple):
@@ -42,7 +43,7 @@ def reflectivity(logs: Logs, mode: str, angles: np.ndarray, dt: float) -> np.nda
     return OVERSAMPLING * decimate(rpp if mode == "pp" else -rps)
 
 
-def gather(logs: Logs, mode: str, offsets: np.ndarray, dt: float, samples: int, max_angle: float = 40.0) -> np.ndarray:
+def gather(logs: Logs, mode: str, offsets: np.ndarray, dt: float, samples: int, max_angle: float) -> np.ndarray:
     """Reflectivity at each offset (m), muted beyond `max_angle` degrees."""
     angles = incidence(logs, mode, offsets, np.arange(samples) * dt)
     limit = np.radians(max_angle)
@@ -56,7 +57,7 @@ def stack_angles(
 
     They extend to the offset `reach` (m, the mute at each time) if that is known, and never beyond `max_angle` degrees.
     """
-    shares = (np.arange(6) + 0.5)[:, None] / 6
+    shares = (np.arange(_ANGLES) + 0.5)[:, None] / _ANGLES
     widest = np.full(samples, np.radians(max_angle))
     if reach is not None and reach.max() > 0:
         offsets = np.linspace(0, reach.max(), 13)

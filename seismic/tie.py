@@ -12,7 +12,11 @@ from . import wavelet
 
 _PHASES = np.radians(np.arange(-165, 181, 15))
 SHUFFLES = 15
-_REFINEMENT = 8
+_REFINEMENT = 8  # times more finely that the trace is sampled, so that it can be read at the nearest sample
+_KNOT_PERIODS = 6  # between the knots of the shift
+_STRETCH_DEVIATION = 0.4  # of the largest stretch allowed
+_ONE_IN_A_HUNDRED = 2.6  # deviations above the mean, by Student's t for that many shuffles
+_UNREACHED = -9.0  # below any score
 
 
 class Match(NamedTuple):
@@ -81,15 +85,16 @@ def match(
     spectrum = wavelet.power(model * weights[inside], dt, 0.2 / period)
     freedom = max(weights.sum() * spectrum.sum() ** 2 / (spectrum**2).sum() / spectrum.size, 4.0)
     times = inside * dt
-    knots = np.linspace(times[0], times[-1], max(round((times[-1] - times[0]) / (6 * period)), 1) + 1)
+    knots = np.linspace(times[0], times[-1], max(round((times[-1] - times[0]) / (_KNOT_PERIODS * period)), 1) + 1)
     models = np.array([model, *_shuffled(model, shuffles)]) * weights[inside]
     models /= np.maximum(np.linalg.norm(models, axis=1, keepdims=True), 1e-30)
     phases = _PHASES if phase is None else np.radians([phase])
     search = _Search(data, dt / _REFINEMENT, times, knots, period / 16, max_shift, max_stretch)
-    price = 0.5 / (1.4 * freedom * (0.4 * max_stretch) ** 2) if max_stretch else 0.0  # at a correlation near 0.7
+    # Near a correlation of 0.7, the log-likelihood rises by 1.4 × freedom for each unit of correlation.
+    price = 0.5 / (1.4 * freedom * (_STRETCH_DEVIATION * max_stretch) ** 2) if max_stretch else 0.0
     scores, shifts, best_phase, rival = search.run(models, weights[inside], phases, price, period)
     fisher = np.arctanh(np.clip(scores[1:], -0.99, 0.99))
-    chance = float(np.tanh(fisher.mean() + 2.6 * fisher.std(ddof=1))) if shuffles > 1 else 0.0
+    chance = float(np.tanh(fisher.mean() + _ONE_IN_A_HUNDRED * fisher.std(ddof=1))) if shuffles > 1 else 0.0
     if max_shift > 0:
         shifts, best_phase = search.polish(models[0], weights[inside], shifts, best_phase, phase is None, freedom)
     degrees = float((np.degrees(best_phase) + 180) % 360 - 180)
@@ -107,7 +112,10 @@ def _shuffled(model: np.ndarray, count: int) -> list[np.ndarray]:
 
 
 class _Search:
-    """The complex trace `data`, to be read at `times` plus a shift that is linear between `knots`."""
+    """The complex trace `data`, to be read at `times` plus a shift that is linear between `knots`.
+
+    The shifts tried at a knot are the `lags`, `step` s apart. A *move* is their change, in steps, to the next knot.
+    """
 
     def __init__(
         self,
@@ -139,13 +147,14 @@ class _Search:
         best = np.zeros((phases.size, len(models), self.lags.size), np.float32)  # of any path that ends at each lag
         choices = []
         for segment in segments:
-            reached = np.full((self.moves.size, *best.shape), -9, np.float32)
+            reached = np.full((self.moves.size, *best.shape), _UNREACHED, np.float32)
             for m, move in enumerate(self.moves):
                 to = slice(max(move, 0), self.lags.size + min(move, 0))
                 start = slice(max(-move, 0), self.lags.size + min(-move, 0))
                 reached[m, ..., to] = (best + (turns * segment[m]).real - costs[m])[..., start]
             choices.append(self.moves[reached[:, :, 0].argmax(0)])
             best = reached.max(0)
+        # Trace the best path back from every phase and last lag: the rivals are among them.
         path = [np.tile(np.arange(self.lags.size), (phases.size, 1))]
         for choice in reversed(choices):
             path.insert(0, path[0] - np.take_along_axis(choice, path[0], 1))
@@ -173,7 +182,9 @@ class _Search:
     ) -> tuple[np.ndarray, float]:
         """Gauss-Newton from the best grid point, on the misfit plus the price of the stretch."""
         hats = np.array([np.interp(self.times, self.knots, row) for row in np.eye(self.knots.size)])
-        strain = np.diff(np.eye(self.knots.size + 2)[:-2], axis=0) / self.length / max(0.4 * self.max_stretch, 1e-6)
+        # The unknowns are the shift at each knot, then the phase, then the scale.
+        deviation = max(_STRETCH_DEVIATION * self.max_stretch, 1e-6)
+        strain = np.diff(np.eye(self.knots.size + 2)[:-2], axis=0) / self.length / deviation
         for _ in range(8):
             times = self.times + shifts @ hats
             early, now, late = (self.at(times + k * self.dt) * np.exp(-1j * phase) * weights for k in (-1, 0, 1))

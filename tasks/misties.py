@@ -29,7 +29,7 @@ def find_misties(runners: Mapping[str, Runner], lines: Mapping[str, Table]) -> l
     rows = []
     for names in itertools.combinations(lines, 2):
         frame, other = (Frame.of(lines[name].attrs) for name in names)
-        if (frame.origin is None) != (other.origin is None):
+        if (frame.origin is None) != (other.origin is None):  # one is in degrees and one is not
             continue
         for bins in misties.crossings(*(_positions(lines[name], frame) for name in names)):
             x, y = frame.from_metres(lines[names[0]]["x"][bins[0]], lines[names[0]]["y"][bins[0]])
@@ -57,9 +57,10 @@ def _positions(line: Table, frame: Frame) -> np.ndarray:
 
 
 def _compare(first: Any, second: Any, bins: tuple[int, int]) -> dict[str, float]:
-    above, below = first.line.attrs, second.line.attrs
-    velocity = below.get("datum_velocity")
-    rise = 2 * (above["datum"] - below["datum"]) / velocity if velocity and above.get("datum_velocity") else 0.0
+    own, other = first.line.attrs, second.line.attrs
+    velocity = other.get("datum_velocity")
+    # The time that takes the second line to the first one's datum.
+    rise = 2 * (own["datum"] - other["datum"]) / velocity if velocity and own.get("datum_velocity") else 0.0
     dt = min(first.dt, second.dt)
     times = np.arange(max(rise, 0.0), min(first.times[-1], second.times[-1] + rise), dt)
     found = misties.mistie(_trace(first, bins[0], times), _trace(second, bins[1], times - rise), dt)
@@ -72,6 +73,7 @@ def _compare(first: Any, second: Any, bins: tuple[int, int]) -> dict[str, float]
 
 
 def _trace(section: Section, at: int, times: np.ndarray) -> np.ndarray:
+    """The mean of the traces about a bin, interpolated to these times."""
     mean, fine = section.data[max(at - _NEIGHBOURS, 0) : at + _NEIGHBOURS + 1].mean(axis=0), 8
     smooth = fine * np.fft.irfft(np.fft.rfft(mean), fine * len(mean))
     return np.interp(times, np.arange(len(smooth)) * section.dt / fine, smooth)

@@ -30,11 +30,10 @@ def test_checkshots_set_the_times_and_leave_the_velocities():
     assert well.vp == pytest.approx(3000)
 
 
-def test_gardner_is_fitted_and_inverted():
+def test_gardner_is_fitted():
     vp = np.linspace(2000, 5000, 50)
     rule = logs.fit_gardner(vp, 450 * vp**0.2)
     assert rule == pytest.approx((450, 0.2))
-    assert rule.velocity(450 * vp**1.2) == pytest.approx(vp)
 
 
 def test_a_hole_that_builds_at_a_constant_rate_is_a_circle():

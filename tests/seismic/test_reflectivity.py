@@ -1,10 +1,18 @@
 import numpy as np
 import pytest
 
-from ccpflow.seismic.reflectivity import Rock, aki_richards, ps_weights, zoeppritz
+from ccpflow.seismic.reflectivity import Rock, pp_weights, ps_weights, zoeppritz
 
 UPPER, LOWER = Rock(3000.0, 1500.0, 2300.0), Rock(3050.0, 1525.0, 2310.0)
 P = np.sin(np.radians([10, 20, 30])) / 3000
+
+
+def aki_richards(upper, lower, p):
+    """Rpp and Rps from the linear weights."""
+    mean = np.add(upper, lower) / 2
+    dvp, dvs, drho = np.subtract(lower, upper) / mean
+    (of_vp, of_vs, of_rho), (c, d) = pp_weights(mean[0], mean[1], p), ps_weights(mean[0], mean[1], p)
+    return of_vp * dvp + of_vs * dvs + of_rho * drho, 4 * c * drho + d * dvs
 
 
 def test_zoeppritz_matches_independent_values():
