@@ -32,14 +32,14 @@ CHAPTERS = {
     "ps_image": "P-S image",
     "pseudo_shear": "Pseudo-shear",
 }
-LIBRARIES = ("ccpflow", "numpy", "scipy", "numba", "zarr", "dask", "prefect")
+LIBRARIES = ("ccpflow", "numpy", "scipy", "numba", "dask", "prefect")
 _MOST_HEADLINE_TIES = 6
 
 
 def write_report(folder: str | os.PathLike[str], path: Path | None = None) -> Path:
     """Write the report of the last run in an output folder, however far it came.
 
-    A file is never replaced by a report that lacks stages which the run had finished, as after an upgrade.
+    A file is never replaced by a report that lacks stages which the run had finished, and whose checkpoints are gone.
     """
     runner = open_run(folder)
     path = path or runner.folder / "report.html"
@@ -102,8 +102,8 @@ def _stage(runner: Runner, stage: Stage, ran: Mapping[str, Any]) -> StageReport:
 
 
 def _survey_key(stage: Stage, key: str) -> Sequence[str]:
-    """A warning's key as a path in the survey file."""
-    if key in type(stage.step).model_fields:
+    """A warning's key as a path in the survey file. A step's copy of a survey key is set in the survey."""
+    if key in type(stage.step).model_fields and key not in Survey.model_fields:
         return "steps", stage.address or stage.name, key
     return key.split(".") if key else ()
 

@@ -30,7 +30,7 @@ class WellTie(NamedTuple):
     match: tie.Match
     weights: np.ndarray
     """Which times the tie rests on, 0 to 1."""
-    stack: synthetics.Stack
+    stack: synthetics.Expected
     synthetic: np.ndarray
     """The stack's reflectivity under the zero-phase wavelet."""
     wavelet: np.ndarray

@@ -4,6 +4,7 @@ import numpy as np
 from scipy import fft
 
 from .filters import apply_response, minimum_phase, padded_length
+from .interpolation import hats
 from .jit import kernel
 from .spectra import gate, power, smoother
 from .surface import Terms
@@ -124,7 +125,7 @@ def surface_consistent(
 ) -> np.ndarray:
     """Apply minimum-phase filters, each given as log amplitudes (station, `at`) and every trace's station."""
     frequencies = fft.rfftfreq(padded_length(traces.shape[1], dt), dt)
-    interpolation = np.array([np.interp(frequencies, at, row) for row in np.eye(len(at))], np.float32)
+    interpolation = hats(frequencies, at)
     response = np.ones((len(traces), len(frequencies)), np.complex64)
     for log_amplitude, station in filters:
         present, index = np.unique(station, return_inverse=True)

@@ -1,18 +1,14 @@
 """FX deconvolution (Canales, 1984; Gulunay, 1986): keep what neighbouring traces predict."""
 
-import numba
 import numpy as np
 
-from .jit import kernel
+from .jit import inlined, kernel
 
 DAMPING = 0.03  # share of the zero lag added to the normal equations; it keeps the filters of smooth sections tame
 
-# Compiled as kernels of their own, these parts round differently once they are loaded from the cache.
-_inlined = numba.njit(inline="always")
-
 
 def fx_decon(
-    section: np.ndarray, interval: float, high: float, *, window: float = 0.4, traces: int = 40, length: int = 4
+    section: np.ndarray, dt: float, high: float, *, window: float = 0.4, traces: int = 40, length: int = 4
 ) -> np.ndarray:
     """Remove random noise from evenly spaced traces, and everything above `high` Hz.
 
@@ -25,8 +21,8 @@ def fx_decon(
     length = min(length, min(count, traces) // 3)
     if length < 1:
         return section.astype(np.float32)
-    hop = int(np.clip(round(window / interval / 2), 2, max(samples, 2)))
-    forward, inverse = _transforms(hop, min(int(high * 2 * hop * interval) + 1, hop + 1))
+    hop = int(np.clip(round(window / dt / 2), 2, max(samples, 2)))
+    forward, inverse = _transforms(hop, min(int(high * 2 * hop * dt) + 1, hop + 1))
     section, out = np.asarray(section, np.float32), np.zeros(section.shape, np.float32)
     for start in range(-hop, samples, hop):
         first, last = max(start, 0), min(start + 2 * hop, samples)
@@ -95,7 +91,7 @@ def _predict(spectra: np.ndarray, traces: int, length: int) -> None:
             row[1, x] -= scale * imag[x]
 
 
-@_inlined
+@inlined
 def _design(sums: np.ndarray, first: int, traces: int, normal: np.ndarray, taps: np.ndarray) -> None:
     """The filter of least forward and backward error in one window, from running sums of lagged products."""
     length = len(taps)
@@ -121,7 +117,7 @@ def _design(sums: np.ndarray, first: int, traces: int, normal: np.ndarray, taps:
         taps[i] = normal[i + 1, 0] * (1 / normal[i + 1, i + 1].real)
 
 
-@_inlined
+@inlined
 def _subtract_prediction(padded: np.ndarray, taps: np.ndarray, found: np.ndarray) -> None:
     """Take off the mean of the predictions from the left and the right; near an end, the one that there is."""
     length, _, count = taps.shape

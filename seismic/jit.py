@@ -18,3 +18,8 @@ def kernel(function: F) -> F:
         return cast(F, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # neither the package nor the user's cache folder is writable
         return cast(F, numba.njit(**options)(function))
+
+
+def inlined(function: F) -> F:
+    """A part of a kernel. Compiled by itself, a long one can round differently once it is loaded from the cache."""
+    return cast(F, numba.njit(inline="always")(function))

@@ -27,7 +27,7 @@ _LARGEST = 3.5  # a departure's deviation, in those of the wells; more would let
 _TRENDS = 0.08  # s of smoothing that leaves the trend of a log, or of a trace's strength
 
 
-class Stack(NamedTuple):
+class Observed(NamedTuple):
     """An image in P-P time, and the weights (3, sample) of ln Vp, ln Vs and ln density in it."""
 
     image: np.ndarray
@@ -97,7 +97,11 @@ class Problem(NamedTuple):
 
 
 def invert(
-    stacks: Iterable[Stack], wells: WellModel, trend: Sequence[np.ndarray | float], settings: Settings, each: Map = map
+    stacks: Iterable[Observed],
+    wells: WellModel,
+    trend: Sequence[np.ndarray | float],
+    settings: Settings,
+    each: Map = map,
 ) -> Result | None:
     """Invert the stacks together. Returns None if none of them is live where the wells were logged.
 
@@ -134,7 +138,7 @@ def _thinned(wells: WellModel, stride: int) -> WellModel:
 
 
 def _observe_all(
-    stacks: Iterable[Stack], wells: WellModel, settings: Settings, stride: int
+    stacks: Iterable[Observed], wells: WellModel, settings: Settings, stride: int
 ) -> tuple[list[Observation], np.ndarray]:
     """The stacks that are live at the wells, on every `stride`th trace, and the best of their persistences."""
     coarse, radius, dt = _thinned(wells, stride), settings.radius / stride, wells.dt

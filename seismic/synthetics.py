@@ -15,7 +15,7 @@ _LAYERS = 60  # rays need only the smooth velocities
 _ANGLES = 6  # traces in a synthetic stack
 
 
-class Stack(NamedTuple):
+class Expected(NamedTuple):
     """What a stack would show at the well."""
 
     reflectivity: np.ndarray
@@ -67,15 +67,15 @@ def stack_angles(
     return np.arctan(shares * np.tan(widest))
 
 
-def stack(logs: Logs, mode: str, angles: np.ndarray, dt: float) -> Stack:
+def stack(logs: Logs, mode: str, angles: np.ndarray, dt: float) -> Expected:
     """Stack the reflectivity at `angles` (radians; trace, time): a mean for P-P, Ferguson's weights for P-S."""
     times = np.arange(angles.shape[1]) * dt
     edges = np.linspace(0, logs.time(mode)[-1], 12)
     gamma = np.interp(times, (edges[1:] + edges[:-1]) / 2, cell_means(logs.vp / logs.vs, logs.time(mode), edges))
     traces = reflectivity(logs, mode, angles, dt)
     if mode == "pp":
-        return Stack(traces.mean(0), np.mean(pp_weights(1.0, 1 / gamma, np.sin(angles)), axis=1))
+        return Expected(traces.mean(0), np.mean(pp_weights(1.0, 1 / gamma, np.sin(angles)), axis=1))
     c, d = ps_weights(1.0, 1 / gamma, np.sin(angles))
     power = (d * d).sum(0)
     weights = np.array([np.zeros_like(times), np.ones_like(times), 4 * (c * d).sum(0) / power])
-    return Stack(-(traces * d).sum(0) / power, weights)
+    return Expected(-(traces * d).sum(0) / power, weights)

@@ -9,19 +9,19 @@ from .blocks import by_traces, spans
 from .smoothing import smooth
 
 
-def padded_length(samples: int) -> int:
+def _transform_length(samples: int) -> int:
     """An even transform length with room for a wavelet's tails."""
     return 2 * fft.next_fast_len((samples + max(samples // 4, 64)) // 2 + 1, real=True)
 
 
 def frequencies(samples: int, dt: float) -> np.ndarray:
     """The frequencies (Hz) at which this module gives and takes the spectra of traces of this length."""
-    return fft.rfftfreq(padded_length(samples), dt)
+    return fft.rfftfreq(_transform_length(samples), dt)
 
 
 def convolve(traces: np.ndarray, spectrum: np.ndarray) -> np.ndarray:
     """Apply the filter with this spectrum along the last axis."""
-    length = padded_length(traces.shape[-1])
+    length = _transform_length(traces.shape[-1])
 
     def filtered(block: np.ndarray) -> np.ndarray:
         spectra = fft.rfft(block, length)
@@ -43,7 +43,7 @@ def ormsby(frequency: np.ndarray, corners: tuple[float, float, float, float]) ->
 
 def analytic(traces: np.ndarray, refinement: int = 1) -> np.ndarray:
     """The complex traces, sampled `refinement` times more finely."""
-    length = padded_length(traces.shape[-1])
+    length = _transform_length(traces.shape[-1])
 
     def complex_traces(block: np.ndarray) -> np.ndarray:
         spectra = fft.rfft(block, length)
@@ -70,7 +70,7 @@ def cross_spectrum(a: np.ndarray, b: np.ndarray, dt: float, resolution: float | 
 
     The resolution may differ from frequency to frequency.
     """
-    length, same = padded_length(a.shape[-1]), a is b
+    length, same = _transform_length(a.shape[-1]), a is b
     a, b = np.broadcast_arrays(*np.atleast_2d(a, b))
     product = np.zeros(length // 2 + 1, complex)
     for span in spans(len(a)):

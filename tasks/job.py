@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, TypeVar
@@ -94,13 +94,17 @@ class Job:
             planes = range(len(traces.offsets))
             writes = [(stored, (slice(i, i + 1),), traces.take(slice(i * count, (i + 1) * count))) for i in planes]
         else:
-            shape = (len(traces), traces.samples)
-            size = math.ceil(len(traces) / math.ceil(4 * math.prod(shape) / self.passes.stored_bytes))
-            stored = self.passes.array("traces", shape, (size, shape[1]), {"trace": None, "time": traces.times})
-            spans = [slice(i, i + size) for i in range(0, len(traces), size)]
+            stored, spans = self.trace_array("traces", traces)
             writes = [(stored, (span,), traces.take(span)) for span in spans]
         self.map(_write_traces, writes)
-        return replace(traces, source=stored, known=traces.headers, chain=(), known_rows=None, halo=None)
+        return traces.stored_in(stored)
+
+    def trace_array(self, name: str, like: TraceSet, held: int = 1) -> tuple[StoredArray, list[slice]]:
+        """Declare an array for such traces, and return it with its chunks' rows. A task has `held` chunks in memory."""
+        shape = (len(like), like.samples)
+        size = math.ceil(len(like) / math.ceil(held * 4 * math.prod(shape) / self.passes.stored_bytes))
+        stored = self.passes.array(name, shape, (size, like.samples), {"trace": None, "time": like.times})
+        return stored, [slice(start, start + size) for start in range(0, len(like), size)]
 
     def write_cube(
         self,

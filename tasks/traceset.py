@@ -96,6 +96,10 @@ class TraceSet:
             raise ValueError("assign headers to the whole set, before it is split")
         return replace(self, known=self.known.assign(**columns))
 
+    def stored_in(self, source: Source) -> Self:
+        """The same headers and sampling, for samples that lie in `source` and need no filter."""
+        return replace(self, source=source, known=self.headers, chain=(), known_rows=None, halo=None)
+
     def then(self, step: Filter, design: Any) -> Self:
         """These traces with one more filter pending."""
         changes = design if isinstance(design, dict) else {}

@@ -15,6 +15,7 @@ from .plan import Stage
 from .products import Products
 from .runner import Runner
 from .selection import Selection, finished_stage, latest, select
+from .steps.calibration.roles import StoredWell, site_of
 
 # The products in P-P time that open the report, the most telling first.
 OPENING = {"vpvs": "Vp/Vs", "vp": "Vp", "pp_migrated": "P-P image", "ps_pp_time": "P-S image", "pp_stack": "P-P stack"}
@@ -98,10 +99,8 @@ def _section_panel(products: Products, name: str, title: str) -> Panel:
     return Panel.of(title, section, curves=curves)
 
 
-def _well_curve(well: dict, section: Section, product: str, shift: float) -> Curve:
+def _well_curve(well: StoredWell, section: Section, product: str, shift: float) -> Curve:
     """A well's path through a section, with its log of that product where it has one."""
-    from .steps.calibration.wells import site_of
-
     logs, path = site_of(well)
     times = {"pp": logs.pp_time, "ps": logs.ps_time, "depth": logs.depth}[section.axis] + shift
     at = section.times[section.times <= times[-1]]

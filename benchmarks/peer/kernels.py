@@ -83,7 +83,7 @@ def fan_filter(folder: Path, shots: int) -> Case:
 def fx_decon(folder: Path, shots: int) -> Case:
     noise = np.random.default_rng(2).normal(0, 0.1, (BINS, TIME.size))
     line.write_plane(folder / "noisy.su", line.plane(0) + noise)
-    process = partial(fx.fx_decon, interval=INTERVAL, high=80, window=0.5, traces=40, length=4)
+    process = partial(fx.fx_decon, dt=INTERVAL, high=80, window=0.5, traces=40, length=4)
     command = "sufxdecon fmin=1 fmax=80 twlen=0.5 ntrw=40 ntrf=4"
     return trace_case("FX decon", folder / "noisy.su", BINS, process, command, 0.9, 2)
 

@@ -20,7 +20,7 @@ _WORDS = (
 
 
 @dataclass(frozen=True)
-class Stack:
+class StackHeaders:
     """Headers in order along the line. `cdp` is unique; `x` and `y` (m) are there if `placed`."""
 
     headers: Headers
@@ -60,7 +60,7 @@ def _offsets_vary(headers: Headers) -> bool:
 
 def read_stack(
     file: TraceFile, options: SegyOptions, warn: Warn, frame: Frame | None = None, rows: slice = slice(None)
-) -> Stack:
+) -> StackHeaders:
     """Read the headers of a section, and refuse gathers and 3-D volumes."""
     if len(range(file.traces)[rows]) > limits.BINS:
         raise InputError(
@@ -87,9 +87,9 @@ def read_stack(
         if _traces_a_line(headers[f"{point}_x"], headers[f"{point}_y"]):
             unit = length_unit([file], options, warn)
             headers, frame = projected(in_si(headers, unit), [point], unit, options, warn, frame)
-            return Stack(_mended(headers, point, warn), frame, True, numbers is not None)
+            return StackHeaders(_mended(headers, point, warn), frame, True, numbers is not None)
     unit = options.unit or file.unit or "m"
-    return Stack(in_si(headers, unit), frame or Frame(unit), False, numbers is not None)
+    return StackHeaders(in_si(headers, unit), frame or Frame(unit), False, numbers is not None)
 
 
 def _numbers(headers: Headers) -> np.ndarray | None:
@@ -139,7 +139,7 @@ def _mended(headers: Headers, point: str, warn: Warn) -> Headers:
     return headers.updated({"x": points[:, 0], "y": points[:, 1]})
 
 
-def match(pp: Stack, ps: Stack, warn: Warn) -> np.ndarray:
+def match(pp: StackHeaders, ps: StackHeaders, warn: Warn) -> np.ndarray:
     """Return, for each trace of `pp`, the row of `ps` at the same place, or -1."""
     a, b = pp.headers, ps.headers
     if len(a) == len(b) == 1:

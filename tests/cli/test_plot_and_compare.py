@@ -1,4 +1,5 @@
 import json
+import shutil
 
 import numpy as np
 import pytest
@@ -126,13 +127,14 @@ def test_report_is_written_again_from_the_store(ccpflow, tiny_run, tmp_path):
     assert ccpflow("report", tmp_path).exit_code == 2
 
 
-def test_after_an_upgrade_the_complete_report_is_kept(ccpflow, tiny_copy, monkeypatch):
-    monkeypatch.setattr("ccpflow.tasks.steps.inversion.joint.Joint.version", 1000)
+def test_a_complete_report_outlives_lost_checkpoints(ccpflow, tiny_copy):
+    for checkpoint in (tiny_copy / "out/store").glob("uncertainty-*"):
+        shutil.rmtree(checkpoint)
     report, other = tiny_copy / "out" / "report.html", tiny_copy / "partial.html"
     complete = report.read_bytes()
     refused = ccpflow("report", report.parent)
     assert (refused.exit_code, report.read_bytes()) == (2, complete)
-    assert "inversion.joint and 2 more" in refused.stderr
+    assert "(inversion.uncertainty)" in refused.stderr
     assert "ccpflow run" in refused.stderr
     assert ccpflow("report", report.parent, "--out", other).exit_code == 0
-    assert "inversion.joint and 2 more" in other.read_text("utf-8")
+    assert "(inversion.uncertainty)" in other.read_text("utf-8")

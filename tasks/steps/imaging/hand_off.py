@@ -140,10 +140,9 @@ class _Runner:
                 return attempt
             problem = f"did not write {returned}"
         returned.unlink(missing_ok=True)
-        raise InputError(
-            f"{sent}: {self.command[0]} {problem}, on the last of {self.retries + 1} tries. Its output is in {log}. "
-            "Correct hand_off's command or raise its time_limit_s, then run again."
-        )
+        tries = f", on the last of {self.retries + 1} tries" if self.retries else ""
+        cure = "Raise hand_off's time_limit_s" if "time limit" in problem else "Correct hand_off's command"
+        raise InputError(f"{sent}: {self.command[0]} {problem}{tries}. Its output is in {log}. {cure}, then run again.")
 
 
 def _is_absolute_or_bare(path: str) -> bool:

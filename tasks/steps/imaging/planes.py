@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
@@ -30,6 +31,7 @@ if TYPE_CHECKING:
 
 _CUBE_SHARE = 0.3  # of the number of traces, by default
 _FEWEST_PLANES, _MOST_PLANES, _TOO_MANY_PLANES = 4, 24, 1000
+_SHOWN_GATHERS = 6
 _TASK_CHUNKS = 4  # of bins; long enough that the aperture on either side is the smaller part of a task's reading
 
 
@@ -219,8 +221,10 @@ def _tasks(job: Job, gathers: TraceSet, line: Table, planes: int, maker: _PlaneB
 
 def gather_panel(title: str, cube: Cube) -> Panel:
     """A few gathers side by side, all from one chunk of the cube so that they are quick to read."""
-    start = len(cube.line) // 2 // CUBE_BINS * CUBE_BINS
-    bins = slice(start + 4, min(start + CUBE_BINS, len(cube.line)), 20) if len(cube.line) > 8 else slice(None)
+    count = len(cube.line)
+    chunk = count // 2 // CUBE_BINS * CUBE_BINS
+    first, last = max(chunk, count // 4), min(chunk + CUBE_BINS, count - count // 4)  # the ends have few offsets
+    bins = slice(first, last, math.ceil((last - first) / _SHOWN_GATHERS))
     gathers = np.pad(cube.gathers(bins), ((0, 1), (0, 0), (0, 0)))  # with a blank trace after each
     panel = Panel.of(title, Traces(gathers.transpose(1, 0, 2).reshape(-1, cube.samples), cube.dt, Table({})))
     return replace(panel, xlabel=f"Offset planes, {cube.offsets[0]:.0f} to {cube.offsets[-1]:.0f} m in each gather")

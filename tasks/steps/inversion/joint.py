@@ -17,7 +17,7 @@ from .roles import Model, Rock, Trend, blind_tests, logged_times, model_rock, ro
 
 if TYPE_CHECKING:
     from ....seismic.background import WellModel
-    from ....seismic.joint import Result, Stack
+    from ....seismic.joint import Observed, Result
     from ...job import Job
 
 AngleStacks = list[dict[str, Any]]  # each has an `angle`, in degrees, and an `image`
@@ -74,7 +74,7 @@ class Joint(Step):
         smoothing = self.smoothing_m / pp.spacing
         settings = seismic.joint.Settings(split, high, self.passes, smoothing, radius, self.least_departure)
 
-        def in_pp_time() -> Iterator[Stack]:
+        def in_pp_time() -> Iterator[Observed]:
             yield from pp_stacks
             for stack in ps_stacks:
                 yield stack._replace(image=seismic.registration.to_pp_time(stack.image, ps.dt, times, pp.dt))
@@ -113,11 +113,13 @@ def _ps_weights(calibration: Calibration, density_weight: Section | None, ps_sam
     return seismic.splines.sample(weights, np.tile(ps_samples, (3, 1)))
 
 
-def _stacks(image: Section, weights: np.ndarray, by_angle: AngleStacks | None, gamma: np.ndarray) -> list[Stack]:
+def _stacks(image: Section, weights: np.ndarray, by_angle: AngleStacks | None, gamma: np.ndarray) -> list[Observed]:
     """A mode's angle stacks, or else its whole stack. The images are still in the mode's own time."""
     if not by_angle:
-        return [seismic.joint.Stack(image.data, weights)]
-    return [seismic.joint.Stack(own["image"].data, _angle_weights(image.axis, own["angle"], gamma)) for own in by_angle]
+        return [seismic.joint.Observed(image.data, weights)]
+    return [
+        seismic.joint.Observed(own["image"].data, _angle_weights(image.axis, own["angle"], gamma)) for own in by_angle
+    ]
 
 
 def _angle_weights(mode: str, angle: float, gamma: np.ndarray) -> np.ndarray:

@@ -16,7 +16,7 @@ from ...step import InputFile, Step
 if TYPE_CHECKING:
     from ...acquisition.headers import Warn
     from ...acquisition.recording import Recording
-    from ...acquisition.stacks import Stack
+    from ...acquisition.stacks import StackHeaders
     from ...job import Job
     from ...survey import Survey
 
@@ -92,7 +92,7 @@ class Sections(Step):
         return line, *images
 
 
-def _line(stack: Stack, size: float | None, warn: Warn) -> Table:
+def _line(stack: StackHeaders, size: float | None, warn: Warn) -> Table:
     headers, count = stack.headers, len(stack.headers)
     if stack.placed and count > 1:
         steps = stack.steps

@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -23,13 +21,10 @@ Mixer = Callable[[Traces, Traces], tuple[np.ndarray, ...]]
 
 def mix(job: Job, mixer: Mixer, first: TraceSet, second: TraceSet, names: tuple[str, ...]) -> list[TraceSet]:
     """Store what `mixer` makes of two sets with the same rows, one set for each name, with the headers of `first`."""
-    shape = (len(first), first.samples)
-    chunks = math.ceil(2 * 4 * math.prod(shape) / job.passes.stored_bytes)  # a task holds one of each component
-    size = math.ceil(len(first) / chunks)
-    arrays = [job.passes.array(name, shape, (size, shape[1]), {"trace": None, "time": first.times}) for name in names]
-    spans = [slice(start, start + size) for start in range(0, len(first), size)]
+    declared = [job.trace_array(name, first, held=2) for name in names]
+    arrays, spans = [array for array, _ in declared], declared[0][1]
     job.map(partial(_write, mixer, arrays), [(span, first.take(span), second.take(span)) for span in spans])
-    return [replace(first, source=array, known=first.headers, chain=(), known_rows=None, halo=None) for array in arrays]
+    return [first.stored_in(array) for array in arrays]
 
 
 def line_azimuth(line: Table, along: np.ndarray) -> np.ndarray:
