@@ -1,7 +1,8 @@
 """The Prefect flows: `campaign` holds a `survey` for each line, which holds `vertical`, `radial`, `inversion` and
 the line's other flows, which hold one task for each stage.
 
-Prefect is given names, never data: the work itself is found through the context.
+Prefect is given names, never data: the work itself is found through the context. The flows have no parameters,
+to store which Prefect would import a web framework.
 """
 
 from __future__ import annotations
@@ -33,6 +34,7 @@ class _Setting(NamedTuple):
 
 
 _setting: ContextVar[_Setting] = ContextVar("setting")
+_flow: ContextVar[str] = ContextVar("flow")
 _lines: ContextVar[Callable[[], list[str]]] = ContextVar("lines")
 
 
@@ -61,40 +63,41 @@ def run_lines(name: str, lines: Callable[[], list[str]]) -> None:
     _call(campaign, name)
 
 
-def _call(chosen: Any, *arguments: str) -> None:
-    """Run a flow. What stopped its stages is on the Work already; anything else is raised."""
+def _call(chosen: Any, title: str) -> None:
+    """Run a flow under this title. What stopped its stages is on the Work already; anything else is raised."""
     with _server:
-        state = chosen(*arguments, return_state=True)
+        state = chosen.with_options(flow_run_name=lambda: title)(return_state=True)
     if not state.is_completed() and state.name != "Stopped":
         state.result()
 
 
-@flow(flow_run_name="{name}", persist_result=False)
-def campaign(name: str) -> State[Any]:
+@flow(persist_result=False)
+def campaign() -> State[Any]:
     """Many lines, each of which fails alone."""
     with _at_work():
         failed = _lines.get()()
     return Failed(name="Stopped", message=f"Failed: {', '.join(failed)}") if failed else Completed()
 
 
-@flow(flow_run_name="{line}", persist_result=False)
-def survey(line: str) -> State[Any]:
+@flow(persist_result=False)
+def survey() -> State[Any]:
     """One line, from raw shots to its products."""
     work = _setting.get().work
 
     def when_ready(name: str) -> None:
         if any(work.is_ready(stage) for stage in work.flows[name]):
-            _call(stages.with_options(name=name), line, name)
+            _flow.set(name)
+            _call(stages.with_options(name=name), f"{work.line}: {name}")
 
     with _at_work():
         Threads([partial(when_ready, name) for name in work.flows], lambda: setattr(work, "halted", True)).join()
     return _verdict(work.errors)
 
 
-@flow(flow_run_name="{line}: {name}", persist_result=False)
-def stages(line: str, name: str) -> State[Any]:
+@flow(persist_result=False)
+def stages() -> State[Any]:
     """The stages of one flow that are not done yet."""
-    work, retries, _ = _setting.get()
+    (work, retries, _), name = _setting.get(), _flow.get()
     delays = [min(2 ** (attempt + 1), 300) for attempt in range(retries)]
 
     def as_task(own: Stage) -> None:

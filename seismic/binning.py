@@ -104,10 +104,12 @@ def sum_by(index: np.ndarray, rows: np.ndarray, count: int) -> np.ndarray:
 @kernel
 def widen_reach(reach: np.ndarray, traces: np.ndarray, distance: np.ndarray) -> None:
     """Raise `reach`, the longest offset (m) that is live at each time, to take in these traces."""
+    # Positive floats have the order of their bits, and only the maximum of integers is vectorised.
+    longest, distances = reach.view(np.int32), distance.astype(np.float32).view(np.int32)
     for i in range(len(traces)):
-        trace, own = traces[i], np.float32(distance[i])
-        for t in range(len(reach)):
-            reach[t] = own if trace[t] != 0 and own > reach[t] else reach[t]
+        trace, own = traces[i], distances[i]
+        for t in range(len(longest)):
+            longest[t] = max(longest[t], own if trace[t] != 0 else np.int32(0))
 
 
 @kernel

@@ -3,6 +3,7 @@
 import numpy as np
 from scipy import fft
 
+from . import blocks
 from .filters import apply_response, minimum_phase, padded_length
 from .interpolation import hats
 from .jit import kernel
@@ -21,63 +22,75 @@ def spiking(
     count, samples = traces.shape
     first = np.zeros(count, np.int64) if first is None else np.clip(first, 0, samples).astype(np.int64)
     last = np.full(count, samples) if last is None else np.clip(last, first, samples).astype(np.int64)
-    out = np.empty((count, samples), np.float32)
-    _spiking(np.require(traces, np.float32, ["C", "W"]), int(lags), float(prewhitening), first, last, out)
+    traces, out = np.require(traces, np.float32, ["C", "W"]), np.empty((count, samples), np.float32)
+    for rows in blocks.spans(count):
+        correlations = _autocorrelations(traces[rows], first[rows], last[rows], int(lags))
+        _convolve(traces[rows], _levinson(correlations, int(lags), float(prewhitening)), out[rows])
+    return out
+
+
+# The two long loops take eight lags at a time, which spares most of their loads and stores.
+
+
+@kernel
+def _autocorrelations(traces: np.ndarray, first: np.ndarray, last: np.ndarray, lags: int) -> np.ndarray:
+    """Of samples `first` to `last` of each trace, as (lag, trace), to the next multiple of eight past `lags`."""
+    reach = (lags + 8) // 8 * 8
+    x, out = np.zeros(traces.shape[1] + reach, np.float32), np.empty((reach, len(traces)))
+    for row in range(len(traces)):
+        gate = traces[row, first[row] : last[row]]
+        for i in range(len(gate)):
+            x[i] = gate[i]
+        x[len(gate) :] = 0
+        for lag in range(0, reach, 8):
+            y = x[lag:]
+            s0 = s1 = s2 = s3 = s4 = s5 = s6 = s7 = np.float32(0)
+            for i in range(len(gate)):
+                s0, s1, s2, s3 = s0 + x[i] * y[i], s1 + x[i] * y[i + 1], s2 + x[i] * y[i + 2], s3 + x[i] * y[i + 3]
+                s4, s5, s6, s7 = s4 + x[i] * y[i + 4], s5 + x[i] * y[i + 5], s6 + x[i] * y[i + 6], s7 + x[i] * y[i + 7]
+            out[lag : lag + 8, row] = s0, s1, s2, s3, s4, s5, s6, s7
     return out
 
 
 @kernel
-def _spiking(
-    traces: np.ndarray, lags: int, prewhitening: float, first: np.ndarray, last: np.ndarray, out: np.ndarray
-) -> None:
-    # Both long loops take four lags at a time, which halves their loads and stores.
-    samples, reach = traces.shape[1], (lags + 4) // 4 * 4
-    padded = np.zeros(samples + 2 * reach, np.float32)
-    x = padded[reach:]
-    correlation, operator = np.zeros(reach), np.zeros(reach)
-    for row in range(len(traces)):
-        trace, result, size = traces[row], out[row], last[row] - first[row]
-        design = trace[first[row] : last[row]]
-        x[size:] = 0
-        for i in range(size):
-            x[i] = design[i]
-        for lag in range(0, reach, 4):
-            y = x[lag:]
-            s0 = s1 = s2 = s3 = np.float32(0)
-            for i in range(size):
-                s0 += x[i] * y[i]
-                s1 += x[i] * y[i + 1]
-                s2 += x[i] * y[i + 2]
-                s3 += x[i] * y[i + 3]
-            correlation[lag], correlation[lag + 1], correlation[lag + 2], correlation[lag + 3] = s0, s1, s2, s3
-        _levinson(correlation, lags, prewhitening, operator)
-        for i in range(samples):
-            x[i], result[i] = trace[i], 0
-        for lag in range(0, reach, 4):
-            y = padded[reach - lag - 3 :]
-            a0, a1 = np.float32(operator[lag]), np.float32(operator[lag + 1])
-            a2, a3 = np.float32(operator[lag + 2]), np.float32(operator[lag + 3])
-            for i in range(samples):
-                result[i] += a0 * y[i + 3] + a1 * y[i + 2] + a2 * y[i + 1] + a3 * y[i]
+def _levinson(correlations: np.ndarray, lags: int, prewhitening: float) -> np.ndarray:
+    """The prediction-error filters (lag, trace), all at once. Each stops where rounding would make it unstable."""
+    count = correlations.shape[1]
+    operators, reflection = np.zeros_like(correlations), np.empty(count)
+    operators[0] = 1
+    error = correlations[0] * (1 + prewhitening)
+    for order in range(1, lags + 1):
+        reflection[:] = 0
+        for j in range(order):
+            for k in range(count):
+                reflection[k] -= operators[j, k] * correlations[order - j, k]
+        for k in range(count):
+            if abs(reflection[k]) < error[k]:
+                reflection[k] /= error[k]
+                error[k] *= 1 - reflection[k] ** 2
+            else:
+                reflection[k] = error[k] = 0
+        for j in range(order // 2 + 1):
+            near, far = operators[j], operators[order - j]
+            for k in range(count):
+                near[k], far[k] = near[k] + reflection[k] * far[k], far[k] + reflection[k] * near[k]
+    return operators
 
 
 @kernel
-def _levinson(correlation: np.ndarray, lags: int, prewhitening: float, operator: np.ndarray) -> None:
-    """Fill `operator` with the prediction-error filter, stopping early where rounding would make it unstable."""
-    operator[:] = 0
-    operator[0] = 1
-    error = correlation[0] * (1 + prewhitening)
-    for order in range(1, lags + 1):
-        residue = 0.0
-        for j in range(order):
-            residue += operator[j] * correlation[order - j]
-        if not abs(residue) < error:
-            return
-        reflection = -residue / error
-        for j in range(order // 2 + 1):
-            near, far = operator[j], operator[order - j]
-            operator[j], operator[order - j] = near + reflection * far, far + reflection * near
-        error *= 1 - reflection * reflection
+def _convolve(traces: np.ndarray, operators: np.ndarray, out: np.ndarray) -> None:
+    samples, reach = traces.shape[1], len(operators)
+    padded = np.zeros(reach + samples, np.float32)
+    for row in range(len(traces)):
+        trace, x, result, operator = traces[row], padded[reach:], out[row], operators[:, row].astype(np.float32)
+        for i in range(samples):
+            x[i], result[i] = trace[i], 0
+        for lag in range(0, reach, 8):
+            y = padded[reach - lag - 7 :]
+            a0, a1, a2, a3, a4, a5, a6, a7 = operator[lag : lag + 8]
+            for i in range(samples):
+                early = a0 * y[i + 7] + a1 * y[i + 6] + a2 * y[i + 5] + a3 * y[i + 4]
+                result[i] += early + a4 * y[i + 3] + a5 * y[i + 2] + a6 * y[i + 1] + a7 * y[i]
 
 
 def design_frequencies(dt: float, high: float, resolution: float) -> np.ndarray:

@@ -101,7 +101,7 @@ class Moveout:
         t0 = np.arange(traces.shape[1]) + (0 * slowness if near.relief is None else near.relief / self.dt)
         law = np.array(coefficients(self.law, self.gamma), np.float32)
         taper = np.linspace(0, 1, round(_MUTE_TAPER / self.dt) + 2, dtype=np.float32)[1:-1]
-        out = np.zeros(traces.shape, np.float32)
+        out = np.empty(traces.shape, np.float32)
         _remove(np.ascontiguousarray(traces, np.float32), each, slowness, t0.astype(np.float32), law, taper, out)
         return out
 
@@ -147,6 +147,7 @@ def _remove(
         right, share = min(left + 1, len(t0) - 1), knot - np.float32(left)
         left_slowness, right_slowness = slowness[left, first:], slowness[right, first:]
         left_t0, right_t0 = t0[left, first:], t0[right, first:]
+        out[i, :first] = 0
         row = out[i, first:]
         for j in range(len(row)):
             q = square * (left_slowness[j] + share * (right_slowness[j] - left_slowness[j]))

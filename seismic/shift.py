@@ -51,20 +51,22 @@ def room_for(samples: int) -> tuple[np.ndarray, np.ndarray]:
 @kernel
 def interpolate(trace: np.ndarray, at: np.ndarray, padded: np.ndarray, cubics: np.ndarray, out: np.ndarray) -> None:
     """One trace at the fractional samples `at`, for compiled loops. Outside the record it is zero."""
+    # Clamped into the margins of zeros, so that the last loop has no branch.
+    lead, last = np.float32(TAPS // 2 + 1), np.float32(len(cubics) - 1)
+    first = np.int32(last)
+    for j in range(len(out)):
+        at[j] = min(max(at[j] + lead, np.float32(0)), last)
+        first = min(first, np.int32(at[j]))
     for j in range(len(trace)):
         padded[TAPS + j] = trace[j]
-    flat = cubics.ravel()
-    for j in range(len(cubics)):
+    needed, flat = padded[first:], cubics[first:].ravel()  # a mute leaves out much of a far trace
+    for j in range(len(flat) // 4):
         a = b = c = d = np.float32(0)
         for tap in range(TAPS):
-            value = padded[j + tap]
+            value = needed[j + tap]
             a, b = a + FARROW[0, tap] * value, b + FARROW[1, tap] * value
             c, d = c + FARROW[2, tap] * value, d + FARROW[3, tap] * value
         flat[4 * j], flat[4 * j + 1], flat[4 * j + 2], flat[4 * j + 3] = a, b, c, d
-    # Clamped into the margins of zeros, so that the loop has no branch.
-    lead, last = np.float32(TAPS // 2 + 1), np.float32(len(cubics) - 1)
-    for j in range(len(out)):
-        at[j] = min(max(at[j] + lead, np.float32(0)), last)
     for j in range(len(out)):
         k = np.uint32(np.int32(at[j]))
         f = at[j] - np.float32(np.int32(k))

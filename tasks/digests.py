@@ -15,7 +15,7 @@ from ..storage import files, objects
 from ..storage.errors import InputError
 from .reach import explained
 
-BLOCK = 8 << 20
+_LOCAL_READ, _REMOTE_READ = 1 << 19, 8 << 20  # bytes: what stays in the cache, and what is worth a request
 _CLOCK_TICK_NS = 20_000_000  # a write this soon after the last one can leave a file's times as they were
 _FEW_FILES = 20
 _VERSION_KEYS = ("ETag", "etag", "generation", "mtime", "created")
@@ -87,7 +87,8 @@ class Digests:
 
 def digest(location: files.Location) -> str:
     size, hashed = files.size_of(location), xxhash.xxh3_128()
+    block = _REMOTE_READ if files.is_url(location) else _LOCAL_READ
     with files.open_ranges(location) as read:
-        for start in range(0, size, BLOCK):
-            hashed.update(read(start, min(BLOCK, size - start)))
+        for start in range(0, size, block):
+            hashed.update(read(start, min(block, size - start)))
     return hashed.hexdigest()

@@ -161,17 +161,17 @@ class _Reader:
     def __init__(self, source: Source, rows: np.ndarray) -> None:
         self.source, self.rows = source, rows
         self.chunk = rows // source.run_length()
-        self.ahead: np.ndarray | None = None
+        self.ahead = np.empty((0, 0), np.float32)
 
     def read(self, span: slice) -> np.ndarray:
-        data, count = self.ahead, span.stop - span.start
-        held = 0 if data is None else len(data)
-        if data is None or held < count:
-            stop = np.searchsorted(self.chunk, self.chunk[span.stop - 1], "right")
-            fresh = self.source.read(self.rows[span.start + held : stop])
-            data = fresh if data is None or not held else np.concatenate([data, fresh])
-        self.ahead = data[count:]
-        return data[:count]
+        count = span.stop - span.start
+        held, self.ahead = self.ahead[:count], self.ahead[count:]
+        if not (lacking := count - len(held)):
+            return held
+        stop = np.searchsorted(self.chunk, self.chunk[span.stop - 1], "right")
+        fresh = self.source.read(self.rows[span.stop - lacking : stop])
+        self.ahead = fresh[lacking:]
+        return np.concatenate([held, fresh[:lacking]]) if len(held) else fresh[:lacking]
 
 
 def _whole_groups(key: np.ndarray, size: int) -> list[slice]:

@@ -28,7 +28,7 @@ FORMATS = {
 }
 FORMAT_NAMES = {sample_format.code: name for name, sample_format in FORMATS.items()}
 
-_CACHED_SAMPLES = 2**15  # the conversion makes several passes, so it works on pieces that stay in the cache
+_CACHED_SAMPLES = 2**16  # the conversion makes several passes, so it works on pieces that stay in the cache
 
 
 def decode(raw: np.ndarray, name: str, order: str, out: np.ndarray) -> None:

@@ -97,7 +97,8 @@ class Recording:
     def examine(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the traces, and how many bad samples each had."""
         file, row, delay, gain = (getattr(self, name)[self._at(rows)] for name in _COLUMNS)
-        traces, bad = np.zeros((row.size, self.samples), np.float32), np.zeros(row.size, np.int32)
+        traces, bad = np.empty((row.size, self.samples), np.float32), np.zeros(row.size, np.int32)
+        traces[row < 0] = 0
         for group in np.unique((file + 1j * delay)[row >= 0]):  # one read for each file and delay
             members = np.flatnonzero((file == group.real) & (delay == group.imag) & (row >= 0))
             block = self.files[int(group.real)].read(row[members])

@@ -83,7 +83,7 @@ class Bandpass(Shown):
 
     def apply(self, traces: Traces, design: list[float]) -> Traces:
         data = seismic.filters.bandpass(traces.data, traces.dt, design)
-        data *= traces.data != 0
+        data[traces.data == 0] = 0
         return traces.with_data(data)
 
 
