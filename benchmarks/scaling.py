@@ -7,9 +7,11 @@ FOLDER takes the modelled lines and the runs: about 10 GB for `blackfoot`. Use a
 
 import argparse
 import json
+import os
 import shutil
 import statistics
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
@@ -73,7 +75,20 @@ def long(folder: Path, survey: Path | None, scale: float) -> None:
 def blackfoot(folder: Path, survey: Path | None, scale: float) -> None:
     survey = modelled(folder / "blackfoot", BLACKFOOT, BLACKFOOT.shots * scale, cluster={"memory_gb": 1})
     one, two = (run("Blackfoot's size, 1 GB workers", survey, folder / "blackfoot-out", count) for count in (1, 2))
+    with on_one_core():  # else the driver, the scheduler and Prefect have a core beside the one worker's
+        confined = run("The same, with every process on one core", survey, folder / "blackfoot-out", 1)
     print(f"\nTwo workers are {one.wall / two.wall:.2f} times as fast as one")
+    print(f"and {confined.wall / two.wall:.2f} times as fast as one that shares its core with the other processes")
+
+
+@contextmanager
+def on_one_core() -> Iterator[None]:
+    cores = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, {min(cores)})
+    try:
+        yield
+    finally:
+        os.sched_setaffinity(0, cores)
 
 
 def commands(folder: Path, survey: Path | None, scale: float) -> None:

@@ -1,5 +1,6 @@
 """The threads and the memory of ccpflow's own processes. The calls to the allocator need the GNU C library."""
 
+import atexit
 import ctypes
 import gc
 import os
@@ -14,6 +15,7 @@ def prepare() -> None:
     os.environ |= {name: count for name, count in ONE_THREAD.items() if name not in os.environ}
     _c_library("mallopt", _M_ARENA_MAX, 1)  # else each flow's thread keeps a heap of its own
     gc.set_threshold(50_000)  # imports make a million objects that all stay
+    atexit.register(gc.freeze)  # and to search them for garbage would delay the exit by half a second
 
 
 def give_back_memory() -> None:

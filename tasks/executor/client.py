@@ -30,7 +30,7 @@ _CHUNKS_IN_MEMORY = 56  # a task holds several chunks and their spectra, beside 
 _AHEAD = 3  # tasks in flight for each worker thread
 # A task costs the driver and the scheduler some milliseconds, so in a long pass it takes several chunks.
 _MOST_CHUNKS = 8
-_ROUNDS = 24  # tasks that each thread still gets, so that they all end together
+_ROUNDS = 8  # tasks that each thread still gets, so that they all end together
 
 
 class ClusterError(ConnectionError):
