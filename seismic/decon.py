@@ -5,7 +5,7 @@ from scipy import fft
 
 from . import blocks
 from .filters import apply_response, minimum_phase, padded_length
-from .interpolation import hats
+from .interpolation import linear
 from .jit import kernel
 from .spectra import gate, power, smoother
 from .surface import Terms
@@ -138,9 +138,9 @@ def surface_consistent(
 ) -> np.ndarray:
     """Apply minimum-phase filters, each given as log amplitudes (station, `at`) and every trace's station."""
     frequencies = fft.rfftfreq(padded_length(traces.shape[1], dt), dt)
-    interpolation = hats(frequencies, at)
+    positions = np.interp(frequencies, at, np.arange(len(at)))
     response = np.ones((len(traces), len(frequencies)), np.complex64)
     for log_amplitude, station in filters:
         present, index = np.unique(station, return_inverse=True)
-        response *= minimum_phase(log_amplitude[present] @ interpolation)[index]
+        response *= minimum_phase(np.ascontiguousarray(linear(log_amplitude[present].T, positions).T))[index]
     return apply_response(traces, response)

@@ -13,14 +13,19 @@ def hats(at: np.ndarray, nodes: np.ndarray) -> np.ndarray:
     return np.array([hat(at, nodes, node) for node in range(len(nodes))])
 
 
+def linear(values: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """The fractional `rows` of a 2-D array: linear within it, and constant beyond.
+
+    Unlike a product with `hats`, it rounds each column alike however many there are.
+    """
+    values, rows = values.astype(np.float32, copy=False), rows.clip(0, len(values) - 1)
+    low, share = rows.astype(int), (rows % 1).astype(np.float32)[:, None]
+    return values[low] * (1 - share) + values[np.minimum(low + 1, len(values) - 1)] * share
+
+
 def bilinear(field: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
-    """A field at fractional `rows` and `columns`: linear within it, and constant beyond."""
-    field = field.astype(np.float32)
-    for at in (rows, columns):
-        at = at.clip(0, len(field) - 1)
-        low, share = at.astype(int), (at % 1).astype(np.float32)[:, None]
-        field = (field[low] * (1 - share) + field[np.minimum(low + 1, len(field) - 1)] * share).T
-    return np.ascontiguousarray(field)
+    """A field at fractional `rows` and `columns`."""
+    return np.ascontiguousarray(linear(linear(field, rows).T, columns).T)
 
 
 def parabolic_peak(before: np.ndarray, middle: np.ndarray, after: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -93,10 +93,11 @@ class Moveout:
         if traces.shape[1] != self.velocity.shape[1]:
             raise ValueError(f"{traces.shape[1]} samples need as many velocities, not {self.velocity.shape[1]}")
         near = self.around(np.asarray(position, float))
-        knot = np.interp(position, near.knots, np.arange(len(near.knots)))
-        each = np.empty((len(traces), 4), np.float32)  # offset², fractional knot, static and mute in samples
-        for column, value in enumerate((np.square(offset), knot, np.divide(static, self.dt), near.first_live(offset))):
-            each[:, column] = value
+        knot, share = np.divmod(np.interp(position, near.knots, np.arange(len(near.knots))), 1)
+        columns = np.square(offset), knot, share, np.divide(static, self.dt), near.first_live(offset)
+        each = np.empty((len(traces), len(columns)), np.float32)
+        for column, values in enumerate(columns):
+            each[:, column] = values
         slowness = (1 / (near.velocity * self.dt) ** 2).astype(np.float32)  # squared, in samples a metre
         t0 = np.arange(traces.shape[1]) + (0 * slowness if near.relief is None else near.relief / self.dt)
         law = np.array(coefficients(self.law, self.gamma), np.float32)
@@ -142,9 +143,9 @@ def _remove(
     padded, cubics = room_for(samples)
     at = np.empty(samples, np.float32)
     for i in range(len(traces)):
-        square, knot, static, start = each[i]
+        square, knot, share, static, start = each[i]
         left, first = int(knot), int(start)
-        right, share = min(left + 1, len(t0) - 1), knot - np.float32(left)
+        right = min(left + 1, len(t0) - 1)
         left_slowness, right_slowness = slowness[left, first:], slowness[right, first:]
         left_t0, right_t0 = t0[left, first:], t0[right, first:]
         out[i, :first] = 0

@@ -27,7 +27,9 @@ LIMITS = {
 
 def test_the_simulated_line_meets_every_figure(shared, run_here, tmp_path):
     line = shared / "data" / "simulated_line"
-    products = run_here(line / "survey.yaml", tmp_path).folder / "products"
+    outcome = run_here(line / "survey.yaml", tmp_path)
+    assert outcome.warnings == []
+    products = outcome.folder / "products"
     command = [sys.executable, "-B", shared / "simulator" / "score_line.py", line / "truth.npz", products]
     scores = json.loads(subprocess.run(command, capture_output=True, check=True).stdout)
     assert {name: scores[name] for name, (low, high) in LIMITS.items() if not low <= scores[name] <= high} == {}

@@ -1,6 +1,8 @@
 import numpy as np
+import pytest
 
 from ccpflow.storage.model import Table
+from ccpflow.tasks.plan import Supply
 from ccpflow.tasks.step import Filter
 from ccpflow.tasks.traceset import TraceSet
 
@@ -40,3 +42,11 @@ def test_a_filter_across_shots_gives_the_same_however_the_traces_are_split():
         for part in parts:
             np.testing.assert_allclose(part.read().data, expected[part.rows], atol=1e-4)
             assert part.chain[0].design == {}  # a part does not carry the whole line's headers
+
+
+@pytest.mark.parametrize("stage", ["vertical.fk", "vertical.mute_bursts", "radial.mute", "radial.mute_bursts"])
+def test_pending_filters_give_the_same_bits_in_any_parts(tiny_run, stage):
+    runner = tiny_run.runner
+    traces = runner.value(Supply(stage, runner.plan.stages[stage].outputs[0]))
+    parts = [traces.take(slice(start, start + 37)).read().data for start in range(0, len(traces), 37)]
+    np.testing.assert_array_equal(np.concatenate(parts), traces.read().data)

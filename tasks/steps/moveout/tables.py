@@ -23,9 +23,7 @@ class Functions(NamedTuple):
     def on_bins(self, count: int) -> np.ndarray:
         """The velocities (bin, time) of a line: linear between the functions, and constant beyond."""
         at = np.interp(np.arange(count), self.bins, np.arange(len(self.bins)))
-        left, velocity = at.astype(int), self.velocity.astype(np.float32)
-        right, share = np.minimum(left + 1, len(self.bins) - 1), (at - left).astype(np.float32)[:, None]
-        return velocity[left] + share * (velocity[right] - velocity[left])
+        return seismic.interpolation.linear(self.velocity, at)
 
 
 def exported(velocities: Section, bins: np.ndarray, component: str) -> Table:

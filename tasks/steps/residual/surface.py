@@ -20,6 +20,8 @@ from .profiles import profiles
 
 _SETTLED = 0.0003  # s RMS: a smaller update ends the iterations
 _LEAST_CORRELATION = 0.05  # of the mean trace with its pilot, for the statics to be kept
+_MOST_UNDONE = 0.5  # of the refraction statics; sound ones lose a few per cent
+_HARMLESS_STEP = 0.002  # s RMS: errors below this are not worth a warning
 _LEAST_TO_TRIM = 0.2  # of one trace, for it to be shifted
 
 
@@ -29,6 +31,7 @@ class ResidualStatics(Step):
     name = "residual_statics"
     domain = "shot"
     gives = ("statics",)
+    version = 2
 
     max_shift_ms: float = Field(default=24, gt=0, le=200)
     """The largest change to a station's static in one iteration."""
@@ -78,9 +81,24 @@ class ResidualStatics(Step):
                 "most receivers recorded one shot only, so their statics have flattened any structure too",
                 "steps.residual_statics",
             )
+        if "residual" not in start and (undone := _refraction_undone(statics)) > _MOST_UNDONE:
+            job.warn(
+                f"the reflections undo {min(undone, 1):.0%} of the refraction statics' steps between receivers: the "
+                "first breaks probably skip cycles, so do not trust the near-surface model",
+                "steps.refraction_statics",
+            )
         job.report(rms_ms=round(1000 * float(statics["residual"].std()), 2))
         job.show("Statics", *profiles(statics), caption="The residual part should be small beside the others.")
         return statics
+
+
+def _refraction_undone(statics: Table) -> float:
+    """The share of the refraction statics' changes from receiver to receiver that the residual statics take back."""
+    receivers = statics.take(~statics["source"])
+    if "refraction" not in receivers:
+        return 0.0
+    steps, residual = np.diff(receivers["refraction"]), np.diff(receivers["residual"])
+    return float(-steps @ residual / (steps @ steps + steps.size * _HARMLESS_STEP**2 + 1e-30))
 
 
 class TrimStatics(Filter):

@@ -196,7 +196,9 @@ def test_trim_statics_sharpen_a_stack_of_jittered_traces(tmp_path, run_here):
 def test_east_texas_velocities_are_those_of_a_plain_scan(shared, tmp_path, run_here):
     shutil.copyfile(shared / "data" / "east_texas_line" / "east_texas_line.sgy", tmp_path / "shots.sgy")
     (tmp_path / "survey.yaml").write_text("name: east-texas\nvertical: shots.sgy\n")
-    products = run_here(tmp_path / "survey.yaml").folder / "products"
+    outcome = run_here(tmp_path / "survey.yaml")
+    assert any("skip cycles" in warning for warning in outcome.warnings)  # one station's picks are 20 ms late
+    products = outcome.folder / "products"
     rows = rows_of(products / "pp_velocities.csv")
     middle = [row for row in rows if row["cdp"] == rows[len(rows) // 2]["cdp"]]
     time, velocity = (np.array([float(row[key]) for row in middle]) for key in ("time_s", "velocity_m_s"))
