@@ -2,7 +2,9 @@ import numpy as np
 import pytest
 
 from ccpflow.seismic.reflectivity import pp_weights, ps_weights
+from ccpflow.storage.store import Checkpoint
 from ccpflow.tasks.job import Job
+from ccpflow.tasks.passes import InProcess, Passes
 from ccpflow.tasks.steps.inversion.joint import Joint
 from ccpflow.tasks.steps.inversion.model import LowFrequencyModel
 
@@ -41,7 +43,7 @@ def test_the_joint_inversion_recovers_the_whole_contrast(run, survey, earth):
 
 
 @pytest.mark.slow
-def test_angle_stacks_give_vs_and_impedance_and_a_part_of_density(run, survey, earth, folder):
+def test_angle_stacks_give_vs_and_impedance_and_a_part_of_density(run, survey, earth, folder, tmp_path):
     inputs = run(survey).inputs("inversion.joint")
 
     def stacks(mode, role):
@@ -52,7 +54,7 @@ def test_angle_stacks_give_vs_and_impedance_and_a_part_of_density(run, survey, e
             yield {"angle": angle, "image": inputs[role].with_data(earth.image(mode, weights, 0.15, angle))}
 
     prestack = {f"{c}_angle_stacks": list(stacks(m, f"{c}_image")) for m, c in (("pp", "vertical"), ("ps", "radial"))}
-    job = Job("inversion.joint", None, folder, None)
+    job = Job("inversion.joint", None, folder, Passes(Checkpoint(str(tmp_path)), InProcess()))
     changes = [earth.at(part, earth.target) for part in Joint().run(job, **inputs | prestack)[0]["ln"]]
     found = np.array([along[earth.sand].mean() - along[:55].mean() for along in changes])
     assert job.quality["stacks"] == 6
