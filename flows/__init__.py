@@ -3,11 +3,13 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from ..storage.errors import InputError
+
 if TYPE_CHECKING:
     from ..tasks.results import open_results
     from .line import Outcome, run_survey
 
-__all__ = ["Outcome", "open_results", "run_survey"]
+__all__ = ["InputError", "Outcome", "open_results", "run_survey"]
 
 
 def __getattr__(name: str) -> Any:

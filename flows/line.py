@@ -71,7 +71,7 @@ def run_survey(
     """Run or resume a survey, as `ccpflow run` does. `out` is by default the folder `out` beside the survey file.
 
     `in_process` computes everything here, with no Prefect, Dask or retries. Raises InputError for bad input, and
-    a RuntimeError if a stage fails, or WaitingError if one waits for an outside program.
+    a RuntimeError if a stage fails or waits for an outside program.
     """
     return Line.of(survey, out, until).run_alone(workers, scheduler, in_process).or_raise()
 

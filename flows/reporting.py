@@ -39,7 +39,7 @@ _MOST_HEADLINE_TIES = 6
 def write_report(folder: str | os.PathLike[str], path: Path | None = None) -> Path:
     """Write the report of the last run in an output folder, however far it came.
 
-    A file is never replaced by a report that lacks stages which the run had finished, and whose checkpoints are gone.
+    A file is never replaced by a report that lacks stages which the run had finished.
     """
     runner = open_run(folder)
     path = path or runner.folder / "report.html"

@@ -16,5 +16,5 @@ class DamagedChunkError(RuntimeError):
         return f"checkpoint {self.checkpoint}: {self.chunk} is missing or fails its checksum"
 
 
-class WaitingError(Exception):
+class WaitingError(RuntimeError):
     """A stage waits for files from an outside program. The message says what to bring back."""

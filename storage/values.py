@@ -104,7 +104,7 @@ def dumps(value: Any) -> bytes:
     flattener = Flattener()
     spec, layout, pieces, offset = flattener.describe(value, "value"), {}, [], 0
     for path, (array, _) in flattener.arrays.items():
-        layout[path] = (array.dtype.str, array.shape, offset)
+        layout[path] = (np.lib.format.dtype_to_descr(array.dtype), array.shape, offset)
         pieces.append(np.ascontiguousarray(array).reshape(-1).view(np.uint8))  # refuses Python objects
         offset += array.nbytes
     return b"".join([json.dumps([spec, layout]).encode(), b"\n", *pieces])
@@ -115,7 +115,7 @@ def loads(packed: bytes) -> Any:
     spec, layout = json.loads(packed[:start])
 
     def array(path: str) -> np.ndarray:
-        dtype, shape, offset = layout[path]
-        return np.ndarray(shape, dtype, packed, start + offset).copy()
+        description, shape, offset = layout[path]
+        return np.ndarray(shape, np.lib.format.descr_to_dtype(description), packed, start + offset).copy()
 
     return rebuild(spec, array)

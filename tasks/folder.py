@@ -17,7 +17,7 @@ from ..storage.errors import InputError
 from ..storage.files import is_url
 from ..storage.store import Store
 from .digests import Digests, refuse_credentials
-from .plan import Plan
+from .plan import Plan, Stage
 from .survey import Survey, survey_keys
 
 OUTPUTS = ("products", "report.html", "summary.json", "resolved.yaml")
@@ -62,7 +62,7 @@ class Folder:
             origin=origin,
             survey=survey_keys(plan.survey),
             survey_path=os.path.join(plan.survey.folder, plan.survey.path.rpartition("/")[2]),
-            keys={name: stage.key for name, stage in plan.stages.items()},
+            stages=[_described(stage) for stage in plan.stages.values()],
             digests={location: entry["digest"] for location, entry in digests.seen.items()},
         )
 
@@ -105,6 +105,12 @@ class Folder:
             return location
         moved = os.path.normpath(self.path / os.path.relpath(location, was))
         return moved if os.path.exists(moved) else location
+
+
+def _described(stage: Stage) -> dict[str, Any]:
+    """A stage as JSON holds it. Its step is the step's name and the parameters that were set."""
+    given = stage.step.model_dump(mode="json", exclude_unset=True, by_alias=True, warnings=False)
+    return vars(stage) | {"step": [stage.step.name, given]}
 
 
 def _try_lock(file: Any, kind: int, pause: float) -> bool:

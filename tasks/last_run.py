@@ -1,13 +1,13 @@
 """The last run in an output folder, opened again from what the folder remembers."""
 
 import os
-from dataclasses import replace
 from typing import Any
 
 from ..storage.errors import InputError
+from . import registry
 from .campaign import load_campaign
 from .folder import Folder
-from .planner import build_plan
+from .plan import Plan, Stage, Supply
 from .runner import Runner
 from .survey import Survey, load_survey
 
@@ -20,27 +20,39 @@ def lines_in(path: str | os.PathLike[str]) -> list[Folder]:
 
 
 def open_run(path: str | os.PathLike[str]) -> Runner:
-    """The last run in an output folder. Neither the survey file nor the inputs need still exist."""
+    """The last run in an output folder, with the stages that it had then, whatever this release would plan.
+
+    Neither the survey file nor the inputs need still exist.
+    """
     folder = Folder(path)
     state = folder.state()
-    if "survey" not in state:
+    if "stages" not in state:
         inner = sorted(found.parents[1] for found in folder.path.glob("*/run/state.json"))
         cure = f"Did you mean {inner[0]}?" if inner else "Name the folder that `ccpflow run` wrote."
         raise InputError(f"{folder.path} is not an output folder of one line. {cure}")
     moved = {location: _same_input(folder, location, state) for location in state["digests"]}
     if store := state["survey"].get("store"):
         moved[store] = folder.relocated(store, state["folder"])
-    digests = {name: digest for location, digest in state["digests"].items() for name in (location, moved[location])}
     source = folder.relocated(state["survey_path"], state["folder"])
-    survey = Survey.model_validate(_renamed(state["survey"], moved), context={"folder": os.path.dirname(source)})
+    context = {"folder": os.path.dirname(source)}
+    survey = Survey.model_validate(_renamed(state["survey"], moved), context=context)
     survey._document.location = source
     store = folder.store(survey)
     store.exists()  # refuses a later format
-    plan = build_plan(survey, lambda name: digests.get(name) or folder.digests()(name))
-    # With the keys that it had then, so that its results are found whatever this release would compute.
-    keys = state.get("keys", {})
-    stages = {name: replace(stage, key=keys.get(name, stage.key)) for name, stage in plan.stages.items()}
-    return Runner(replace(plan, stages=stages), store, folder.path)
+    stages = {own["name"]: _stage(folder, _renamed(own, moved), context) for own in state["stages"]}
+    return Runner(Plan(survey, stages), store, folder.path)
+
+
+def _stage(folder: Folder, described: dict[str, Any], context: dict[str, str]) -> Stage:
+    name, parameters = described["step"]
+    if (kind := registry.find(name)) is None:
+        raise InputError(f"{folder.path} was made with a step {name!r}. Install the package that has it.")
+    rebuilt = {
+        "step": kind.model_validate(parameters, context=context),
+        "inputs": {argument: Supply(*supply) for argument, supply in described["inputs"].items()},
+        "outputs": tuple(described["outputs"]),
+    }
+    return Stage(**described | rebuilt)
 
 
 def _same_input(folder: Folder, location: str, state: dict[str, Any]) -> str:

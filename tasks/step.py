@@ -61,7 +61,7 @@ class Step(Options):
     """
 
     name: ClassVar[str]
-    domain: ClassVar[Domain]
+    domain: ClassVar[Domain] = "trace"  # local workers are not started for steps on a "section" alone
     gives: ClassVar[tuple[str, ...]] = ()
     version: ClassVar[int] = 1  # raise it when the same input gives another result
 
@@ -94,14 +94,13 @@ class Filter(Step):
 
     `design` looks at the whole line, once, and returns something small. `apply` then changes one block at a
     time. On prestack data nothing is stored: the filter is applied whenever the traces are read, in one pass
-    with its neighbours, until a `checkpoint` step.
+    with its neighbours, until a `checkpoint` step. With any `domain` but "trace", blocks hold whole shots or planes.
 
     A design that is a dict may hold `dt` and `samples` (the new sampling) and `headers` (a Table of columns to
     set, one row for each trace). `apply` sees those headers as the last pending filter left them.
     `skip` in a design says that there is nothing to do.
     """
 
-    domain: ClassVar[Domain] = "trace"  # anything else is given whole shots, or whole planes
     takes: ClassVar[str | None] = None  # by default, whichever of STREAMS the flow gave last
 
     def design(self, job: Job, *args: Any, **inputs: Any) -> Any:

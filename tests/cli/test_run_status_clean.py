@@ -7,7 +7,7 @@ import pytest
 import yaml
 
 from ccpflow.flows import open_results
-from ccpflow.tasks import registry
+from ccpflow.tasks import recipe, registry
 
 
 def change(folder, **keys):
@@ -112,3 +112,15 @@ def test_a_run_still_opens_whole_after_an_upgrade_changes_a_step(tiny_copy, ccpf
     assert states(ccpflow, out)["vertical.velocities"] == ("stale", "this ccpflow computes it differently")
     assert "in 0 checkpoints" in ccpflow("clean", out).stdout
     assert open_results(out)["vpvs"].identical(before)
+
+
+def test_a_run_still_opens_whole_after_an_upgrade_changes_the_recipe(tiny_copy, ccpflow, monkeypatch):
+    out = tiny_copy / "out"
+    products, shot = list(open_results(out)), open_results(out).at("vertical.mute", shot=10)["traces"]
+    changed = [entry for entry in recipe.FLOWS["vertical"] if entry != "cross_power"]
+    changed.insert(changed.index("mute"), "agc")
+    monkeypatch.setitem(recipe.FLOWS, "vertical", changed)
+    assert states(ccpflow, out)["vertical.agc"] == ("not run", "")
+    assert "in 0 checkpoints" in ccpflow("clean", out).stdout
+    assert list(open_results(out)) == products
+    assert open_results(out).at("vertical.mute", shot=10)["traces"].identical(shot)

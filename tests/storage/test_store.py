@@ -104,3 +104,8 @@ def test_the_kept_store_of_format_1_opens(tmp_path):
     for name in ("cube", "fold"):
         state = values.rebuild(outputs[name]["state"], checkpoint.array) | {"checkpoint": checkpoint.url}
         np.testing.assert_array_equal(StoredArray(**state).read(np.arange(10)), CUBE.reshape(10, 4))
+
+
+def test_a_note_keeps_the_fields_of_an_array():
+    picks = np.array([(0.5, 3), (0.7, 4)], [("time", "f4"), ("shot", "i4")])
+    assert values.loads(values.dumps(picks))["shot"].tolist() == [3, 4]
