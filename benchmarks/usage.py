@@ -46,11 +46,14 @@ def measure(words: Sequence[str], log: Path) -> Usage:
         run = subprocess.Popen(words, stdout=output, stderr=output)
         while not os.waitid(os.P_PID, run.pid, os.WEXITED | os.WNOHANG | os.WNOWAIT):
             for process in (driver := psutil.Process(run.pid), *driver.children(recursive=True)):
-                with suppress(psutil.Error, OSError, IndexError):
+                with suppress(psutil.Error, OSError, IndexError, AttributeError):
                     peak = int(Path(f"/proc/{process.pid}/status").read_text().split("VmHWM:")[1].split()[0])
                     kinds[process.pid] = _kind(process, run.pid)
                     cpu[process.pid], memory[process.pid] = sum(process.cpu_times()[:2]), 1024 * peak
-                    moved[process.pid] = sum(process.io_counters()[-2:])
+                    if "forkserver" in " ".join(
+                        process.parent().cmdline()
+                    ):  # not the fork server, which adds its dead workers'
+                        moved[process.pid] = sum(process.io_counters()[-2:])
             time.sleep(0.1)
     wall = time.perf_counter() - started
     cpu[run.pid], kinds[run.pid] = sum(psutil.Process(run.pid).cpu_times()[:2]), "driver"
@@ -61,5 +64,5 @@ def measure(words: Sequence[str], log: Path) -> Usage:
         wall,
         {kind: sum(cpu[pid] for pid in pids) for kind, pids in members.items()},
         {kind: max(memory.get(pid, 0) for pid in pids) for kind, pids in members.items()},
-        sum(moved.get(pid, 0) for pid in members.get("workers", ())),
+        sum(moved.values()),
     )
